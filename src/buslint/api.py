@@ -1,0 +1,74 @@
+"""The Python interface."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import units
+from .captures import open_capture
+from .captures.model import Capture
+from .decoding import to_frame
+from .errors import BuslintError
+from .job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .rules.engine import Report
+
+AnyPath = str | os.PathLike[str]
+Devices = str | Sequence[str]
+
+
+def load(path: AnyPath, *, samplerate: float | str | None = None) -> Capture:
+    """Open a capture. Its samples are read later, in chunks."""
+    return open_capture(path, _rate(samplerate))
+
+
+def decode(
+    capture: AnyPath | Capture, *devices: Devices, board: AnyPath | None = None, samplerate: float | str | None = None
+) -> pd.DataFrame:
+    """The events, one row each, in time order. `attrs["notes"]` lists what was assumed."""
+    decoded = make_job(devices, (), board, samplerate).decode(as_source(capture))
+    events = to_frame(decoded.table())
+    events.attrs["notes"] = decoded.notes
+    return events
+
+
+def check(
+    capture: AnyPath | Capture,
+    *devices: Devices,
+    rules: AnyPath | Sequence[AnyPath] = (),
+    board: AnyPath | None = None,
+    samplerate: float | str | None = None,
+) -> Report:
+    """Judge a capture by its devices' rules, and by those in the files `rules`."""
+    return make_job(devices, rules, board, samplerate).check(as_source(capture))[0]
+
+
+def as_source(capture: AnyPath | Capture) -> Path | Capture:
+    return capture if isinstance(capture, Capture) else Path(capture)
+
+
+def make_job(
+    devices: Sequence[Devices],
+    rules: AnyPath | Sequence[AnyPath],
+    board: AnyPath | None,
+    samplerate: float | str | None,
+) -> Job:
+    return Job(
+        [each for device in devices for each in ([device] if isinstance(device, str) else device)],
+        [Path(path) for path in ([rules] if isinstance(rules, str | os.PathLike) else rules)],
+        None if board is None else Path(board),
+        _rate(samplerate),
+    )
+
+
+def _rate(samplerate: float | str | None) -> float | None:
+    try:
+        return None if samplerate is None else units.hertz(samplerate)
+    except ValueError as error:
+        raise BuslintError(f"samplerate: {error}") from None

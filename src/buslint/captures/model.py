@@ -1,0 +1,167 @@
+"""One model for every capture format. Time is a count of ticks; `Capture.rate` says how many make a second."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import CaptureError, DeviceError, unknown
+
+Ticks = NDArray[np.int64]
+Rows = NDArray[np.intp]
+Levels = NDArray[np.unsignedinteger[Any]]
+Bytes = NDArray[np.uint8]
+Volts = NDArray[np.float32]
+Edge = Literal["rising", "falling", "both"]
+
+CHUNK_ROWS = 1 << 19  # small enough to stay in the processor's cache
+MOST_CHANNELS = 65536  # in a file
+MOST_AT_ONCE = 64  # in a chunk
+NO_TICKS: Ticks = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Channel:
+    number: int
+    name: str
+    analog: bool = False
+
+
+@dataclass
+class Chunk:
+    """A stretch of the logic channels: one word of levels a row.
+
+    A row is a sample or, where `times` is given, a change. Row 0 repeats the last row of the chunk before, so that
+    each edge lies within one chunk. Edges are given as indexes into `before` and `after`.
+    """
+
+    levels: Levels
+    bits: dict[Channel, int]
+    start: int
+    end: int
+    times: Ticks | None = None
+    progress: float = 0.0
+
+    @property
+    def before(self) -> Levels:
+        return self.levels[:-1]
+
+    @property
+    def after(self) -> Levels:
+        return self.levels[1:]
+
+    def mask(self, channel: Channel) -> np.unsignedinteger[Any]:
+        mask: np.unsignedinteger[Any] = self.levels.dtype.type(1 << self.bits[channel])
+        return mask
+
+    def level(self, channel: Channel) -> int:
+        """The level in row 0."""
+        return int(self.levels[0]) >> self.bits[channel] & 1
+
+    @cached_property
+    def _changing(self) -> int:
+        return int(np.bitwise_or.reduce(self.levels)) ^ int(np.bitwise_and.reduce(self.levels))
+
+    def edges(self, channel: Channel, edge: Edge = "both") -> Rows:
+        if not self._changing >> self.bits[channel] & 1:
+            return np.empty(0, np.intp)
+        line = self.levels & self.mask(channel)
+        compare = np.greater if edge == "rising" else np.less if edge == "falling" else np.not_equal
+        return np.flatnonzero(compare(line[1:], line[:-1]))
+
+    def time(self, edges: Rows) -> Ticks:
+        return edges + (self.start + 1) if self.times is None else self.times[1:][edges]
+
+    def edge_times(self, channel: Channel, edge: Edge = "both") -> Ticks:
+        return self.time(self.edges(channel, edge))
+
+
+class Capture(ABC):
+    """A capture file, opened. Nothing is held in memory: every read goes through the file again."""
+
+    format: str
+    channels: list[Channel]
+    rate: float | None = None  # ticks a second, where the file says
+    resolution: int = 1  # ticks between two samples
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.notes: list[str] = []
+
+    def __repr__(self) -> str:
+        return f"<{self.format} capture {self.path}: {', '.join(channel.name for channel in self.channels)}>"
+
+    @property
+    def samplerate(self) -> float | None:
+        return self.rate and self.rate / self.resolution
+
+    def set_samplerate(self, samplerate: float) -> None:
+        """Give the rate where the file has none, or a wrong one."""
+        self.rate = samplerate * self.resolution
+
+    def known_rate(self) -> float:
+        if self.rate is None:
+            raise self.error("holds no sample rate; give one with --samplerate")
+        return self.rate
+
+    @abstractmethod
+    def chunks(self, channels: Sequence[Channel], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
+        """These logic channels, from start to end."""
+
+    def analog(self, channel: Channel, rows: int = CHUNK_ROWS) -> Iterator[tuple[Ticks, Volts]]:
+        """The samples of an analog channel, in blocks."""
+        raise self.error(f"channel {channel.name!r} is not analog")
+
+    def error(self, cause: str) -> CaptureError:
+        return CaptureError(f"{self.path}: {cause}")
+
+    def channel(self, label: str, analog: bool = False) -> Channel:
+        """The channel with this name or number. Of a logic and an analog one, `analog` picks."""
+        tests = (
+            lambda channel: channel.name == label,
+            lambda channel: channel.name.casefold() == label.casefold(),
+            lambda channel: str(channel.number) == label,
+        )
+        for test in tests:
+            if found := self.pick([channel for channel in self.channels if test(channel)], label, analog):
+                return found
+        raise DeviceError(f"{self.path}: {unknown('channel', label, [channel.name for channel in self.channels])}")
+
+    def pick(self, matches: list[Channel], label: str, analog: bool) -> Channel | None:
+        matches = [channel for channel in matches if channel.analog == analog] or matches
+        if len(matches) > 1:
+            options = ", ".join(f"{channel.name!r} (number {channel.number})" for channel in matches[:8])
+            raise DeviceError(f"{self.path}: {label!r} could be {options}; name the channel by its number")
+        return matches[0] if matches else None
+
+
+def plain_name(name: str) -> str:
+    """'SPI_CS#' and 'spi cs' are the same name."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def word_type(bits: int) -> np.dtype[np.unsignedinteger[Any]]:
+    return np.dtype(next(f"<u{size}" for size in (1, 2, 4, 8) if bits <= 8 * size))
+
+
+def sampled_chunks(blocks: Iterable[Levels], bits: dict[Channel, int], total: int, rows: int) -> Iterator[Chunk]:
+    """Chunks from blocks of consecutive samples, the first at tick 0."""
+    start, last = 0, None
+    for block in blocks:
+        if not len(block):
+            continue
+        if last is not None:
+            # The seam is a chunk of its own, so that the block need not be copied.
+            yield Chunk(np.concatenate([last, block[:1]]), bits, start, start + 1, progress=start / total)
+            start += 1
+        for at in range(0, max(len(block) - 1, last is None), rows):
+            levels = block[at : at + rows + 1]
+            yield Chunk(levels, bits, start, start + len(levels) - 1, progress=start / total)
+            start += len(levels) - 1
+        last = block[-1:].copy()

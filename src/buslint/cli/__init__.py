@@ -1,0 +1,43 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import BuslintError
+from ..files import printable
+from .catalog import devices, rules
+from .check import check
+from .decode import decode
+from .info import info
+from .simulate import simulate
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a name in any script must not stop the output
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except BuslintError as error:
+            click.echo(f"buslint: {printable(str(error))}", err=True)
+        except KeyboardInterrupt:
+            click.echo("buslint: interrupted", err=True)
+        raise click.exceptions.Exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="buslint")
+def main() -> None:
+    """Check logic-analyzer captures against data sheets.
+
+    The exit status is 0 when no error is found, 1 when one is, and 2 when the job could not be done.
+    """
+
+
+for _command in (info, decode, check, simulate, devices, rules):
+    main.add_command(_command)

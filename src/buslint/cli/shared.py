@@ -1,0 +1,113 @@
+"""Options and output that several commands share."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import click
+
+from .. import units
+from ..files import printable, whole
+
+PATH = click.Path(path_type=Path)
+_PATIENCE = 0.7  # seconds of work before a progress bar appears
+
+
+def parsed(parse: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, str | None], Any]:
+    def callback(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
+def job_options(with_devices: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The options that say how to read a capture. The command gets them as one `job`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @click.option("--board", type=PATH, help="Board file. Default: buslint.toml beside the capture, or here.")
+        @click.option(
+            "--samplerate",
+            metavar="RATE",
+            callback=parsed(units.hertz),
+            help="Such as 100MHz, if the file's is missing or wrong.",
+        )
+        @functools.wraps(command)
+        def with_job(**arguments: Any) -> None:
+            from ..job import Job
+
+            own = {name: arguments.pop(name) for name in Job.__dataclass_fields__ if name in arguments}
+            command(job=Job(**own), **arguments)
+
+        device = click.option(
+            "-d",
+            "--device",
+            "devices",
+            multiple=True,
+            metavar="DEVICE",
+            help="Such as lp5899:clk=D0:cs=D3. May be repeated.",
+        )
+        return device(with_job) if with_devices else with_job
+
+    return decorate
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal's standard error, once the work has turned out to be long."""
+    began, bar = time.monotonic(), None
+    with ExitStack() as stack:
+
+        def show(done: float) -> None:
+            nonlocal bar
+            if bar is None and time.monotonic() - began > _PATIENCE and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.markup import escape
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
+                bar.add_task(escape(printable(label)), total=1.0)
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=done)
+
+        yield show
+
+
+@contextmanager
+def text_output(path: Path | None) -> Iterator[TextIO]:
+    """Standard output, or a file that appears once it is whole."""
+    if path is None or str(path) == "-":
+        yield sys.stdout
+    else:
+        with whole(path) as scratch, scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            yield file
+
+
+def echo_lines(lines: Iterable[str], out: TextIO | None = None) -> None:
+    batch: list[str] = []
+    for line in lines:
+        batch.append(line)
+        if len(batch) == 1000:
+            click.echo("\n".join(batch), out)
+            batch.clear()
+    if batch:
+        click.echo("\n".join(batch), out)
+
+
+def echo_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(f"note: {printable(note)}", err=True)
+
+
+def columns(rows: Sequence[tuple[str, ...]], indent: str = "") -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

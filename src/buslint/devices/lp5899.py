@@ -1,0 +1,56 @@
+"""The LP5899 bridge, with the LED drivers behind it."""
+
+from ..protocols.lp5899 import Lp5899
+from ..protocols.lp5899_map import COMMANDS, CRC_STARTS, REGISTERS
+from ..wire.spi_timing import MEASURES
+from . import ccsi
+from .buses import SpiDevice
+from .model import IDLE, Device, Option, Role, Source, one_of, pin, spi_roles
+from .trace import Trace
+
+_REGISTERS = {register.name: register for register in REGISTERS.values()}
+_NAMES = [*(command[0] for command in COMMANDS.values()), "UNKNOWN", "SURPLUS", "FRAGMENT", "SPI_WDT"]
+
+
+def _crc(text: str) -> str:
+    return one_of(*CRC_STARTS)("ccitt-false" if text.lower() == "ccitt" else text)
+
+
+def connect(trace: Trace) -> None:
+    if trace.has_bus("clk", "mosi", "miso"):
+        trace.listeners.append(SpiDevice(trace, Lp5899(trace.log, trace.options["crc"], trace.options["chip"])))
+    if "clk_o" in trace.channels:
+        ccsi.connect_wire(trace, "clk_o")
+    elif "sout" in trace.channels or "sin" in trace.channels:
+        trace.log.notes.add("SOUT and SIN are not decoded, because no channel is CLK_O.")
+
+
+DEVICE = Device(
+    name="lp5899",
+    title="LP5899 SPI-to-CCSI bridge, and the LED drivers behind it",
+    roles=(
+        *spi_roles(mosi="sdi", miso="sdo"),
+        Role("clk_o", "the CCSI clock", ("ccsi_clk",)),
+        *ccsi.DATA_ROLES,
+        pin("fault", "FAULT, low on a fault", "nfault", "fault_n"),
+        pin("drdy", "DRDY, low when the RX FIFO has data", "ndrdy", "drdy_n"),
+    ),
+    own_options=(
+        Option("crc", "ccitt-false or xmodem at the start of the capture; else learned from the traffic", _crc),
+        ccsi.CHIP,
+        IDLE,
+    ),
+    connect=connect,
+    sources=(
+        Source("lp5899", "spi", ["command", "surplus", "fragment", "silence"], _NAMES, ["clk", "mosi"]),
+        Source("lp5899", "spi", ["write"], _REGISTERS, ["clk", "mosi"], raw_names=True),
+        Source("lp5899", "spi", ["read"], _REGISTERS, ["clk", "mosi", "miso"], raw_names=True),
+        Source("ccsi", "spi", ["command"], ccsi.COMMAND_NAMES, ["clk", "mosi"]),
+        Source("ccsi", "spi", ["reply", "read"], ccsi.COMMAND_NAMES | ccsi.READ_NAMES, ["clk", "mosi", "miso"]),
+        *ccsi.wire_sources("clk_o"),
+    ),
+    rule_sets=("lp5899", "ccsi"),
+    measures=MEASURES | ccsi.WIRE_MEASURES,
+    states=("DEV_STATE", "chip"),
+    registers=lambda options: _REGISTERS | ccsi.registers(options),
+)

@@ -1,0 +1,107 @@
+"""How a device is declared: its roles, options, events and rule sets, and how it is wired to a capture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .. import units
+from ..errors import unknown
+from ..protocols.registers import Register
+
+if TYPE_CHECKING:
+    from .trace import Trace
+
+BUS, PIN, RAIL = "bus", "pin", "rail"
+
+
+@dataclass(frozen=True)
+class Role:
+    """A signal. `aliases` are other names for it, in `-d` and in captures; the likeliest come first."""
+
+    name: str
+    about: str
+    aliases: tuple[str, ...] = ()
+    kind: str = BUS
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    about: str
+    parse: Callable[[str], Any]
+    default: Any = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Events that a device gives when the roles in `needs` are probed."""
+
+    device: str
+    line: str
+    kinds: Collection[str]
+    names: Collection[str]
+    needs: Collection[str]
+    raw_names: bool = False  # an unlisted register is named by its address, as in "0x2D"
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    title: str
+    roles: tuple[Role, ...]
+    own_options: tuple[Option, ...]
+    connect: Callable[[Trace], None]
+    sources: tuple[Source, ...] = ()
+    rule_sets: tuple[str, ...] = ()
+    measures: Mapping[str, str] = field(default_factory=dict)  # what its timing rules can limit
+    states: tuple[str, ...] = ()  # settings that its decoder tracks, for `while` and `unless` in rules
+    registers: Callable[[Mapping[str, Any]], Mapping[str, Register]] = lambda options: {}  # by event name
+    channel_names: Callable[[Role, Mapping[str, Any]], tuple[str, ...]] = lambda role, options: ()  # tried first
+
+    @property
+    def options(self) -> dict[str, Option]:
+        return {option.name: option for option in (*self.own_options, *COMMON_OPTIONS)}
+
+    @property
+    def all_sources(self) -> tuple[Source, ...]:
+        pins = [role.name for role in self.roles if role.kind != BUS]
+        return (*self.sources, *(Source(self.name, pin, ["edge"], [pin.upper()], [pin]) for pin in pins))
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        word = text.lower().replace("_", "-")
+        if word not in choices:
+            raise ValueError(unknown("value", text, choices))
+        return word
+
+    return parse
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 10 and least <= int(text) <= most):
+            raise ValueError(f"{text!r} is not a whole number from {least} to {most}")
+        return int(text)
+
+    return parse
+
+
+def pin(name: str, about: str, *aliases: str) -> Role:
+    return Role(name, about, aliases, PIN)
+
+
+def spi_roles(clk: str = "", mosi: str = "", miso: str = "", cs: str = "") -> tuple[Role, ...]:
+    """The four SPI lines, with a chip's own pin names before the usual ones."""
+    return (
+        Role("clk", "SPI clock", (*clk.split(), "sclk", "sck", "spi_clk", "spi_sck", "spi_sclk", "clock")),
+        Role("mosi", "data to the chip", (*mosi.split(), "spi_mosi", "copi", "pico")),
+        Role("miso", "data from the chip", (*miso.split(), "spi_miso", "cipo", "poci")),
+        Role("cs", "chip select", (*cs.split(), "csn", "ncs", "csb", "ss", "nss", "ssn", "ssel", "spi_cs", "enable")),
+    )
+
+
+IDLE = Option("idle", "a pause of the clock that ends a transfer, such as 20us", units.duration)
+COMMON_OPTIONS = (Option("glitch", "ignore pulses up to this long on the pins, such as 1us", units.duration),)

@@ -1,0 +1,114 @@
+"""Plain SPI: one `transfer` event a transfer, built column by column."""
+
+import numpy as np
+import pyarrow as pa
+
+from ..captures.model import NO_TICKS, Bytes
+from ..events.columns import hex_column, joined_text, padded_text, repeated, table_of, word_column
+from ..protocols.log import counted
+from ..wire.spi import Pieces
+from ..wire.spi_timing import MEASURES
+from .buses import SpiListener
+from .model import IDLE, Device, Option, Source, one_of, spi_roles, whole_number
+from .trace import Trace
+
+SHOWN_WORDS = 8
+
+
+class Transfers(SpiListener):
+    def __init__(self, trace: Trace) -> None:
+        options = trace.options
+        super().__init__(
+            trace,
+            cpol=options["cpol"],
+            cpha=options["cpha"],
+            wordsize=options["wordsize"],
+            lsb_first=options["bitorder"] == "lsb-first",
+            cs_active_high=options["cs_polarity"] == "active-high",
+        )
+        self._columns: dict[str, list[np.ndarray]] = {name: [NO_TICKS] for name in ("start", "end", "stop", "spare")}
+        self._lines: dict[str, list[Bytes]] = {role: [] for role in ("mosi", "miso") if role in trace.channels}
+        self._cut: bool | None = None  # the first transfer began before the capture
+        trace.bulk = self.table
+
+    def take(self, pieces: Pieces) -> None:
+        before, closed = self.trace.words - len(pieces.starts), len(pieces.closes)
+        if self._cut is None:
+            self._cut = pieces.continues and self.reader.bus.framed
+        if self.reader.bus.framed:
+            parts = (pieces.opens, pieces.closes, pieces.offsets[1 : closed + 1] + before, pieces.spare[:closed].copy())
+        else:  # with nothing to frame them, each word is a transfer
+            count = len(pieces.starts)
+            parts = (pieces.starts, pieces.ends, np.arange(1, count + 1) + before, np.zeros(count, np.int64))
+        for column, part in zip(self._columns.values(), parts, strict=True):
+            if len(part):
+                column.append(part)
+        for role, words in self._lines.items():
+            if len(pieces.starts):
+                words.append(getattr(pieces, role))
+
+    def table(self, text: bool) -> pa.Table:
+        trace, bus = self.trace, self.reader.bus
+        starts, ends, stops, spare = (np.concatenate(column) for column in self._columns.values())
+        if self._cut:
+            starts = np.append(trace.start, starts)
+        unfinished = len(starts) > len(ends) or (not bus.framed and self.reader.spare > 0)
+        if unfinished:
+            starts = np.append(starts, trace.end)[: len(ends) + 1]
+            ends, stops, spare = (
+                np.append(ends, trace.end),
+                np.append(stops, trace.words),
+                np.append(spare, self.reader.spare),
+            )
+        partial = np.zeros(len(starts), np.bool_)
+        partial[:1] |= bool(self._cut)
+        partial[-1:] |= unfinished
+        # A CS pulse without clocks is an event; a stretch of silence at either end of the capture is none.
+        kept = (np.diff(stops, prepend=0) > 0) | (spare > 0) | (~partial & (bus.cs is not None))
+        starts, ends, stops, spare, partial = (column[kept] for column in (starts, ends, stops, spare, partial))
+        offsets, count = np.append(0, stops), len(starts)
+
+        empty = np.empty((0, (bus.wordsize + 7) // 8), np.uint8)
+        words = {role: np.concatenate([empty, *parts]) for role, parts in self._lines.items()}
+        columns = {"start": starts, "end": ends, "bits": np.full(count, bus.wordsize, np.int32), "partial": partial}
+        columns |= {"device": repeated("spi", count), "line": repeated("spi", count)}
+        columns |= {"kind": repeated("transfer", count), "name": repeated("TRANSFER", count)}
+        columns |= {"data" if role == "mosi" else "reply": word_column(words[role], offsets) for role in words}
+        if text:
+            parts = [
+                hex_column(line, offsets, bus.wordsize, f"{' ' * bool(i)}{role.upper()}", SHOWN_WORDS)
+                for i, (role, line) in enumerate(words.items())
+            ]
+            if (spare > 0).any() or partial.any():
+                codes, which = np.unique(2 * spare + partial, return_inverse=True)
+                parts.append(padded_text([_remark(*divmod(code, 2)) for code in codes.tolist()], which))
+            columns["text"] = joined_text(parts)
+        return table_of(columns, count)
+
+
+def _remark(spare: int, partial: int) -> str:
+    return f" + {counted(spare, 'bit')} left over" * (spare > 0) + " (partial)" * partial
+
+
+def connect(trace: Trace) -> None:
+    if not trace.has_bus("clk", "mosi", "miso"):
+        raise trace.error(f"no channel for {'mosi or miso' if 'clk' in trace.channels else 'clk'}. {trace.hint()}")
+    trace.listeners.append(Transfers(trace))
+
+
+DEVICE = Device(
+    name="spi",
+    title="Any SPI bus, as words",
+    roles=spi_roles(),
+    own_options=(
+        Option("cpol", "clock polarity, 0 or 1", whole_number(0, 1), 0),
+        Option("cpha", "clock phase, 0 or 1", whole_number(0, 1), 0),
+        Option("bitorder", "msb-first or lsb-first", one_of("msb-first", "lsb-first"), "msb-first"),
+        Option("wordsize", "bits in a word", whole_number(1, 65536), 8),
+        Option("cs_polarity", "active-low or active-high", one_of("active-low", "active-high"), "active-low"),
+        IDLE,
+    ),
+    connect=connect,
+    sources=(Source("spi", "spi", ["transfer"], ["TRANSFER"], ["clk"]),),
+    measures=MEASURES,
+)

@@ -1,0 +1,108 @@
+"""One device in one capture: what is probed, who listens to the chunks, and what they found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ..captures.model import Capture, Channel, Chunk
+from ..errors import DeviceError
+from ..protocols.log import Event, Log
+from ..wire.timing import Measure
+from .model import BUS, Device
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+PinChange = tuple[int, str, int]  # time, role, level
+
+
+class Listener(Protocol):
+    def feed(self, chunk: Chunk) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+class Trace:
+    def __init__(
+        self,
+        capture: Capture,
+        device: Device,
+        channels: Mapping[str, Channel],
+        options: Mapping[str, Any],
+        wanted: Collection[str],
+    ) -> None:
+        self.capture, self.device, self.channels, self.options = capture, device, channels, options
+        self.wanted = wanted  # the measures that some rule can judge
+        self.rate = capture.known_rate()
+        self.log = Log(self.rate, capture.resolution)
+        self.listeners: list[Listener] = []
+        self.measures: dict[str, Measure] = {}
+        self.timed_lines: set[str] = set()  # what a listener can measure, as the measures' prefixes
+        self.bulk: Callable[[bool], pa.Table] | None = None  # events that never were Python objects; takes `text`
+        self.words = 0  # how much the buses carried
+        self.start = self.end = 0
+        self.pin_changes: list[PinChange] = []  # in the current chunk
+        self.pins = [role.name for role in device.roles if role.kind != BUS and role.name in channels]
+        self.pins = [name for name in self.pins if not channels[name].analog]
+        self._started = False
+        if not channels:
+            raise self.error(f"no channel is named like one of its roles. {self.hint()}")
+        device.connect(self)
+
+    def error(self, cause: str) -> DeviceError:
+        return DeviceError(f"{self.capture.path}: {self.device.name}: {cause}")
+
+    def hint(self) -> str:
+        roles = ":".join(f"{role.name}=CHANNEL" for role in self.device.roles[:2])
+        names = ", ".join(channel.name for channel in self.capture.channels[:16])
+        return f"Name the channels, as in -d {self.device.name}:{roles}. The capture has {names}; see `buslint info`."
+
+    def has_bus(self, clock: str, *data: str) -> bool:
+        """Whether a bus is probed. Half of one is a mistake, unless other signals are of use without it."""
+        has_data = any(role in self.channels for role in data)
+        if clock in self.channels and has_data:
+            return True
+        if has_data and clock not in self.channels:
+            raise self.error(f"no channel for {clock}. {self.hint()}")
+        return False
+
+    def feed(self, chunk: Chunk) -> None:
+        self.pin_changes = []
+        for role in self.pins:
+            channel, name = self.channels[role], role.upper()
+            if not self._started:
+                self.log.state(name, chunk.start, chunk.level(channel))
+                self.pin_changes.append((chunk.start, role, chunk.level(channel)))
+            edges = chunk.edges(channel)
+            levels = np.minimum(chunk.after[edges] & chunk.mask(channel), 1)
+            for time, level in zip(chunk.time(edges).tolist(), levels.tolist(), strict=True):
+                self.edge(role, time, level)
+                self.pin_changes.append((time, role, level))
+        self.pin_changes.sort()
+        if not self._started:
+            self.start, self._started = chunk.start, True
+        self.end = chunk.end
+        for listener in self.listeners:
+            listener.feed(chunk)
+
+    def edge(self, role: str, time: int, level: int) -> None:
+        event = Event(time, time, self.device.name, role, "edge", role.upper(), None, _edge_text)
+        event.value = level
+        self.log.emit(event)
+        self.log.state(event.name, time, level)
+
+    def finish(self) -> None:
+        for listener in self.listeners:
+            listener.finish()
+        # By name among equals, so that the order does not depend on where the chunks were cut.
+        self.log.events.sort(key=lambda event: (event.start, event.line))
+        if not (self.words or self.log.events):
+            probed = ", ".join(f"{role}={channel.name}" for role, channel in self.channels.items())
+            raise self.error(f"no traffic on {probed}. {self.hint()}")
+
+
+def _edge_text(event: Event) -> str:
+    return f"{event.name} {'rises' if event.value else 'falls'}"

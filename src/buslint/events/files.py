@@ -1,0 +1,57 @@
+"""Event files: JSON Lines, CSV and Parquet."""
+
+import csv
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+import pyarrow as pa
+
+from ..files import whole
+
+FORMAT_VERSION = 1
+VERSION_KEY, DEVICES_KEY = b"buslint.format", b"buslint.devices"
+
+
+def hex_words(words: list[int] | list[bytes] | None, bits: int | None) -> str | None:
+    if words is None or bits is None:
+        return None
+    digits = (bits + 3) // 4
+    return " ".join(word.hex()[-digits:].upper() if isinstance(word, bytes) else f"{word:0{digits}X}" for word in words)
+
+
+def records(events: pa.Table) -> Iterator[dict[str, Any]]:
+    """The events as plain values, with words as hex."""
+    for batch in events.to_batches(10_000):
+        for record in batch.to_pylist():
+            for name in ("data", "reply"):
+                record[name] = hex_words(record[name], record["bits"])
+            yield record
+
+
+def write_jsonl(events: pa.Table, out: TextIO) -> None:
+    for record in records(events):
+        out.write(json.dumps(record) + "\n")
+
+
+def as_text(cell: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula. A leading apostrophe keeps it text."""
+    risky = isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")))
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(events: pa.Table, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(events.column_names)
+    for record in records(events):
+        record["errors"] = " ".join(record["errors"])
+        writer.writerow([as_text(cell) for cell in record.values()])
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    table = table.replace_schema_metadata({**(table.schema.metadata or {}), VERSION_KEY: str(FORMAT_VERSION)})
+    with whole(path) as scratch, scratch.open("wb") as file:
+        pq.write_table(table, file, use_dictionary=False, write_statistics=["start", "end"])

@@ -1,0 +1,97 @@
+"""The report and the event table as text. click drops the colours where the output is no terminal."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from ..files import printable
+from ..protocols.log import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+    from ..rules.engine import Report
+
+COLOURS = {"error": "red", "warning": "yellow"}
+_NUMBERS = re.compile(r"0x[0-9A-F]+|\b[0-9A-F]{4}\b|(?<![A-Za-z_\d])\d+(?:\.\d+)?(?: [pnumkMG]?(?:s|Hz|V)\b)?")
+_SHOWN_APART = 3  # different messages of one kind that are shown before the rest are folded
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{seconds * 1e3:.6f} ms"
+
+
+def folded(findings: pd.DataFrame) -> list[tuple[int, int, float]]:
+    """The rows to show, each with how many like it follow, and when the last of those starts."""
+    groups: dict[tuple[str, str, str], dict[str, list[int]]] = defaultdict(dict)
+    shapes: dict[str, str] = {}
+    for row, (rule, severity, message) in enumerate(findings[["rule", "severity", "message"]].to_numpy()):
+        if message not in shapes:
+            shapes[message] = _NUMBERS.sub("#", message)
+        groups[rule, severity, shapes[message]].setdefault(message, []).append(row)
+    shown = []
+    for by_message in groups.values():
+        runs = list(by_message.values())
+        shown += runs if len(runs) <= _SHOWN_APART else [sorted(row for run in runs for row in run)]
+    return sorted((rows[0], len(rows) - 1, float(findings["start"].iloc[rows[-1]])) for rows in shown)
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), 118, initial_indent="  ", subsequent_indent="  ", break_long_words=False)
+
+
+def report_lines(report: Report, every: bool = False) -> Iterator[str]:
+    name = printable(str(report.path))
+    findings = report.findings
+    explained = set()
+    for row, more, last in [(row, 0, 0.0) for row in range(len(findings))] if every else folded(findings):
+        rule_id, severity, start, _, message = findings.iloc[row]
+        level = click.style(severity, fg=COLOURS[severity], bold=True)
+        yield f"{name}  {milliseconds(start)}  {level}  {click.style(rule_id, bold=True)}"
+        rule = report.definitions[rule_id]
+        yield _paragraph(f"{message} ({rule.source})." if rule.source and not rule.help else f"{message}.")
+        if rule.help and rule_id not in explained:
+            yield click.style(_paragraph(rule.help + f" ({rule.source})" * bool(rule.source)), dim=True)
+        explained.add(rule_id)
+        if more:
+            yield f"  ... and {more} more like it, the last at {milliseconds(last)}"
+        yield ""
+    yield summary(report)
+    for reason, waived in report.waived.groupby("reason", sort=False):
+        yield _paragraph(f"waived: {len(waived)} of {', '.join(waived['rule'].unique())} ({reason})")
+    rules = report.rules
+    for label, status in (("unchecked", "unchecked"), ("checked in part", "pass")):
+        for reason, group in rules[rules["status"] == status].groupby("reason", sort=False):
+            if not str(reason).endswith("waived"):
+                yield click.style(
+                    _paragraph(f"{label}: {', '.join(group['id'])} ({str(reason).removeprefix('in part: ')})"), dim=True
+                )
+    for note in report.notes:
+        yield _paragraph(f"note: {note}")
+
+
+def summary(report: Report) -> str:
+    counts = report.rules["status"].value_counts()
+    found = f"{counted(report.errors, 'error')}, {counted(report.warnings, 'warning')}"
+    colour = "red" if report.errors else "yellow" if report.warnings else "green"
+    return (
+        f"{printable(str(report.path))}: {click.style(found, fg=colour, bold=True)}. "
+        f"Rules: {counts.get('pass', 0)} passed, {counts.get('fail', 0)} failed, "
+        f"{counts.get('unchecked', 0)} unchecked."
+    )
+
+
+def event_lines(events: pa.Table) -> Iterator[str]:
+    widths = [max([len(name), *map(len, events[name].unique().to_pylist())]) for name in ("device", "line")]
+    yield f"{'start':>16}  {'device':{widths[0]}}  {'line':{widths[1]}}  event"
+    for batch in events.select(["start", "device", "line", "text", "errors"]).to_batches(10_000):
+        for start, device, line, text, errors in zip(*(column.to_pylist() for column in batch), strict=True):
+            broken = "  " + click.style(f"[{', '.join(errors)}]", fg="red") if errors else ""
+            yield f"{milliseconds(start):>16}  {device:{widths[0]}}  {line:{widths[1]}}  {printable(text)}{broken}"

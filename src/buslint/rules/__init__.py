@@ -1,0 +1,1 @@
+"""Rules as data, and the pandas engine that judges events by them."""

@@ -1,0 +1,127 @@
+"""An LP5899's CLK_O, FAULT and DRDY pins against what was said on SPI."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from ...protocols.ccsi_frames import END_BITS, WORD_BITS
+from ...protocols.log import Event, quantity
+from ...protocols.lp5899_map import CCSICTRL, DATA_RATES, DEVCTRL, OSCILLATOR_TOLERANCE, SPREADS, STATUS
+from ..evidence import Evidence
+from ..model import Finding, Outcome
+from ..timing import stretches
+from .forwarding import bit_ticks, frames_on
+
+# The data sheet gives no delays for these pins. This is assumed to be more than enough.
+REACTION = 20e-6
+_ROUNDING = 0.003  # table 8-5 gives the rates to three digits
+
+
+def ccsi_rate(evidence: Evidence) -> Outcome:
+    measure = evidence.trace.measures["ccsi_clk.mean_period"]
+    margin = int(REACTION * evidence.rate)
+    changes = [time for time, _ in evidence.history("CCSICTRL")]
+    steady = np.searchsorted(changes, measure.start - margin) == np.searchsorted(changes, measure.end + margin)
+    settings = evidence.state("CCSICTRL", measure.start)
+    outcome = Outcome()
+    for setting in set(settings[steady]) - {None}:
+        applies = steady & (settings == setting)
+        rate = DATA_RATES[CCSICTRL["CCSI_DATA_RATE"].of(setting)]
+        off = OSCILLATOR_TOLERANCE + SPREADS[CCSICTRL["CCSI_SS_CLKO"].of(setting)]
+        shortest, longest = (evidence.rate / (rate * (1 + sign * (off + _ROUNDING))) for sign in (1, -1))
+        excess = np.maximum(shortest - measure.value, measure.value - longest) - measure.slack
+        outcome.checked += int(applies.sum())
+        for start, end, period in stretches(measure, applies & (excess > 0), excess):
+            message = (
+                f"CLK_O runs at {quantity(evidence.rate / period, 'Hz')}, and CCSI_DATA_RATE sets "
+                f"{quantity(rate, 'Hz')} +-{off:.0%}"
+            )
+            outcome.findings.append(Finding(start, end, message))
+    return outcome
+
+
+def low_stretches(evidence: Evidence, pin: str) -> list[tuple[int, int]]:
+    """From each fall of a pin to its next rise, or to the end of the capture."""
+    history = evidence.history(pin)
+    ends = [time for time, _ in history[2:]] + [evidence.end]
+    return [(time, end) for (time, level), end in zip(history[1:], ends, strict=False) if level == 0]
+
+
+def fault_pin(evidence: Evidence) -> Outcome:
+    margin = REACTION * evidence.rate
+    events = evidence.on_line("lp5899", "spi", "command", "write", "read")
+    asked = [
+        event
+        for event in events
+        if event.name == "SOFTRESET_CRC" or (event.register is DEVCTRL and DEVCTRL["FORCE_FS"].of(event.value or 0))
+    ]
+    falls = low_stretches(evidence, "FAULT")
+    findings = [
+        Finding(start, end, "FAULT falls. Read STATUS to learn why")
+        for start, end in falls
+        if not any(event.start <= start <= event.end + (event.end - event.start) + margin for event in asked)
+        and not _is_power_up(events, start)
+    ]
+    if not any(level for _, level in evidence.history("FAULT")):
+        return Outcome(reason="FAULT is low from start to end")
+    return Outcome(max(len(falls), 1), findings)
+
+
+def _is_power_up(events: list[Event], time: int) -> bool:
+    """FAULT fell before any traffic, and the first STATUS after it shows FLAG_POR, or is only just cleared."""
+    if not events or events[0].start < time:
+        return False
+    for event in events:
+        if event.kind == "read" and event.register is STATUS:
+            return bool(STATUS["FLAG_POR"].of(event.value or 0))
+        if event.kind == "command" and "_RD" not in event.name and len(event.reply or b"") == 4:
+            return bool(STATUS["FLAG_POR"].of(int.from_bytes((event.reply or b"")[:2], "big")))
+    return False
+
+
+def drdy(evidence: Evidence) -> Outcome:
+    """DRDY is high while the RX FIFO is empty, and falls at RXFFLVL or at the END of a stored reply (7.3.3.1)."""
+    outcome, margin = Outcome(), int(REACTION * evidence.rate)
+    history, pin = evidence.history("RX_WORDS"), evidence.history("DRDY")
+    back = frames_on(evidence, "sin")
+    commands = evidence.on_line("lp5899", "spi", "command")
+
+    def first_low(start: float, end: float) -> int | None:
+        index = max(bisect_right(pin, start, key=lambda change: change[0]) - 1, 0)
+        return next((max(time, int(start)) for time, level in pin[index : index + 2] if not level and time < end), None)
+
+    for index, (since, words) in enumerate(history):
+        until = history[index + 1][0] if index + 1 < len(history) else evidence.end
+        if words == 0 and since + margin < until:
+            outcome.checked += 1
+            if (low := first_low(since + margin, until)) is not None:
+                outcome.findings.append(Finding(low, until, "DRDY is low while the RX FIFO is empty"))
+                continue
+        if words != 0 or until == evidence.end:
+            continue
+        at = bisect_right(commands, until, key=lambda event: event.start) - 1
+        asked = (commands[at].data or b"")[2:4]
+        start = bisect_right(back, until, key=lambda frame: frame.start)
+        reply = next((frame for frame in back[start : start + 600] if (frame.data or b"")[:2] == asked), None)
+        level = evidence.state("RXFFLVL", [until])[0]
+        if reply is None or reply.partial or reply.note or level is None:
+            continue
+        # The data sheet has DRDY fall both when the level is "reached" and when it is "exceeded": allow either.
+        bit = bit_ticks(reply)
+        earliest = min(reply.start + WORD_BITS * level * bit, reply.end)
+        latest = min(reply.start + WORD_BITS * (level + 2) * bit, reply.end + END_BITS * bit) + margin
+        taken = next((e.start for e in commands[at + 1 :] if not e.name.startswith(("FWD", "REG_RD"))), evidence.end)
+        low = first_low(until, latest)
+        if low is not None or latest < taken:
+            outcome.checked += 1
+            if low is None:
+                outcome.findings.append(
+                    Finding(reply.start, int(latest), f"DRDY stays high after the reply to {reply.name}")
+                )
+            elif low < earliest - evidence.resolution:
+                message = f"DRDY falls before the reply to {reply.name} has ended or reached RXFFLVL"
+                outcome.findings.append(Finding(low, reply.end, message))
+    return outcome
+
+
+CHECKS = (ccsi_rate, fault_pin, drdy)

@@ -1,0 +1,121 @@
+"""Rule files. The built-in sets, in `sets/`, have the same format as users' own."""
+
+import re
+from collections.abc import Callable, Collection
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+
+from .. import units
+from ..devices import DEVICES
+from ..devices.model import Device
+from ..errors import unknown
+from ..files import read_toml
+from .builtin import Builtin
+from .model import ERROR, WARNING, Check, Follows, Rule, Waiver
+from .sequence import Count, Interval, Requires, Window
+from .single import Decoded, Forbid, Value
+from .table import Table, choice, several, text
+from .timing import Timing
+
+USER_KINDS: dict[str, type[Check]] = {
+    "interval": Interval,
+    "window": Window,
+    "forbid": Forbid,
+    "requires": Requires,
+    "count": Count,
+    "value": Value,
+    "timing": Timing,
+}
+_ALL_KINDS = USER_KINDS | {"decoded": Decoded, "builtin": Builtin}
+_RULE_KEYS = ("id", "severity", "summary", "help", "source", "unchecked", "follows")
+
+
+@cache
+def rule_set(name: str) -> tuple[Rule, ...]:
+    path = Path(__file__).parent / "sets" / f"{name}.toml"
+    return tuple(_read_rule(entry, builtin=True) for entry in Table(str(path), read_toml(path)).tables("rule"))
+
+
+def rules_of(device: Device) -> list[Rule]:
+    return [rule for name in device.rule_sets for rule in rule_set(name)]
+
+
+def builtin_rules() -> dict[str, Rule]:
+    return {rule.id: rule for device in DEVICES.values() for rule in rules_of(device)}
+
+
+def read_rules(file: Table, taken: Collection[str]) -> list[Rule]:
+    rules: dict[str, Rule] = {}
+    for entry in file.tables("rule"):
+        rule = _read_rule(entry, builtin=False)
+        if rule.id in rules or rule.id in taken:
+            raise entry.error("another rule has this id already")
+        rules[rule.id] = rule
+    return list(rules.values())
+
+
+def _rule_id(value: object) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name := text(value)):
+        raise ValueError(f"{value!r} may hold only letters, digits, '.', '-' and '_'")
+    return name
+
+
+def _read_rule(table: Table, builtin: bool) -> Rule:
+    own_keys = (*_RULE_KEYS, *["needs"] * builtin)
+    if "part" in table:
+        table.allow(*own_keys, "part")
+        checks = tuple(_read_check(part, builtin, ()) for part in table.tables("part"))
+        if not checks:
+            raise table.error("'part' is empty")
+    else:
+        checks = (_read_check(table, builtin, own_keys),)
+    return Rule(
+        id=table.need("id", _rule_id),
+        checks=checks,
+        severity=table.get("severity", choice("severity", (ERROR, WARNING)), ERROR),
+        needs=table.get("needs", several(text), ()),
+        follows=tuple(map(_read_follows, table.tables("follows"))),
+        **{key: table.get(key, text, "") for key in ("summary", "help", "source", "unchecked")},
+    )
+
+
+def _read_check(table: Table, builtin: bool, other_keys: tuple[str, ...]) -> Check:
+    kinds = _ALL_KINDS if builtin else USER_KINDS
+    if "kind" not in table:  # perhaps it is only misspelled
+        table.allow("kind", *other_keys, *dict.fromkeys(key for kind in kinds.values() for key in kind.KEYS))
+    kind = kinds[table.need("kind", choice("kind", kinds))]
+    return kind(table.allow("kind", *kind.KEYS, *other_keys))
+
+
+def _read_follows(table: Table) -> Follows:
+    table.allow("rules", "within", "match", "cause")
+    return Follows(
+        table.need("rules", several(text)),
+        table.need("within", units.duration),
+        table.get("match", text, ""),
+        table.get("cause", text, ""),
+    )
+
+
+def rule_pattern(ids: Collection[str]) -> Callable[[object], str]:
+    """Parses a rule id, or a pattern with `*`, that fits one of `ids`."""
+
+    def parse(value: object) -> str:
+        if not any(fnmatchcase(each, text(value)) for each in ids):
+            raise ValueError(unknown("rule", value, ids))
+        return text(value)
+
+    return parse
+
+
+def read_waivers(file: Table, ids: Collection[str]) -> list[Waiver]:
+    waivers = []
+    for entry in file.tables("waiver"):
+        entry.allow("rule", "reason", "match", "capture", "start", "end")
+        rule = entry.need("rule", rule_pattern(ids))
+        entry.place += f" ({rule})"
+        narrowing = {key: entry.need(key, text) for key in ("match", "capture") if key in entry}
+        times = {key: entry.need(key, units.seconds) for key in ("start", "end") if key in entry}
+        waivers.append(Waiver(rule, entry.need("reason", text), **narrowing, **times))  # type: ignore[arg-type]
+    return waivers

@@ -1,0 +1,96 @@
+"""What a rule is, and what judging it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from .evidence import Evidence
+    from .table import Table
+
+ERROR, WARNING = "error", "warning"
+
+
+class Finding(NamedTuple):
+    start: int  # ticks
+    end: int
+    message: str
+    severity: str | None = None  # where it is not the rule's own
+
+
+@dataclass
+class Outcome:
+    checked: int = 0
+    findings: list[Finding] = field(default_factory=list)
+    reason: str | None = None  # why some or all cases could not be judged
+    pending: bool = False  # the capture ends inside the only case
+
+
+class Check:
+    """One kind of test, with its settings. A rule has one or more."""
+
+    KEYS: tuple[str, ...] = ()  # of its table in a rule file
+
+    def __init__(self, table: Table) -> None:
+        pass
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        raise NotImplementedError
+
+    def measures(self, device: str, sample_period: float) -> Collection[str]:
+        """The times that the wire layer must measure for it."""
+        return ()
+
+
+@dataclass(frozen=True)
+class Follows:
+    """A finding with `match` in its message is dropped when it lies near a finding of `rules`, which explains it."""
+
+    rules: tuple[str, ...]
+    within: float
+    match: str = ""
+    cause: str = ""  # text in the message of the other finding
+
+
+@dataclass(frozen=True)
+class Rule:
+    id: str
+    checks: tuple[Check, ...]
+    severity: str = ERROR
+    summary: str = ""
+    help: str = ""
+    source: str = ""
+    needs: tuple[str, ...] = ()  # roles; "a|b" is either
+    unchecked: str = ""  # the reason to give when no case came up
+    follows: tuple[Follows, ...] = ()
+
+
+@dataclass(frozen=True)
+class Waiver:
+    rule: str
+    reason: str
+    match: str = ""
+    capture: str = "*"
+    start: float = float("-inf")
+    end: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Selector:
+    """Which events a rule speaks of. Each column lists the values that it may have; names may hold `*`."""
+
+    columns: Mapping[str, tuple[str | int, ...]]
+    fields: Mapping[str, int] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        words = {key: " or ".join(map(str, values)) for key, values in self.columns.items()}
+        text = words.get("name") or words.get("kind") or f"{words.get('device', 'any')} event"
+        if "name" in words and words.get("kind") in ("read", "write"):
+            text = f"{words['kind']} {text}"
+        details = [f"{key} {words[key]}" for key in ("address",) if key in words]
+        details += [f"{name}={value}" for name, value in self.fields.items()]
+        return (
+            text + (f"={words['value']}" if "value" in words else "") + (f" ({', '.join(details)})" if details else "")
+        )

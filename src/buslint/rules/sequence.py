@@ -1,0 +1,220 @@
+"""Kinds of rule on when events come: interval, window, requires and count."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import units
+from ..captures.model import Ticks
+from ..devices import DEVICES
+from ..devices.model import BUS
+from ..protocols.log import quantity
+from .evidence import Conditions, Evidence
+from .model import Check, Finding, Outcome, Rule, Selector
+from .selectors import read_selector
+from .table import Table, boolean, integer, several
+
+FOREVER = np.iinfo(np.int64).max // 2
+
+
+def read_conditions(table: Table, key: str) -> Conditions:
+    if key not in table:
+        return {}
+    given = table.table(key).allow(*state_names())
+    return {name: given.need(name, several(lambda value: value)) for name in given.content}
+
+
+def state_names() -> list[str]:
+    pins = [role.name.upper() for device in DEVICES.values() for role in device.roles if role.kind != BUS]
+    return sorted({*pins, *(name for device in DEVICES.values() for name in device.states)})
+
+
+def _optional(table: Table, key: str) -> Selector | None:
+    return read_selector(table.table(key)) if key in table else None
+
+
+def _limits(least: float | None, most: float | None) -> str:
+    if least is not None and most is not None:
+        return f"{quantity(least, 's')} to {quantity(most, 's')}"
+    return f"at least {quantity(least, 's')}" if least is not None else f"at most {quantity(most or 0, 's')}"
+
+
+def _next(times: Ticks, after: Ticks) -> Ticks:
+    """For each of `after`, the first of `times` that is later."""
+    return np.append(times, FOREVER)[np.searchsorted(times, after, "right")]
+
+
+def _previous(times: Ticks, before: Ticks) -> Ticks:
+    return np.append(-FOREVER, times)[np.searchsorted(times, before, "left")]
+
+
+class Interval(Check):
+    """The time from each event to the next like it, on each line by itself."""
+
+    KEYS = ("of", "min", "max", "to_end")
+
+    def __init__(self, table: Table) -> None:
+        self.of = read_selector(table.table("of"))
+        self.least, self.most = table.bounds(units.duration)
+        self.to_end = table.get("to_end", boolean, False)
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        events = evidence.select(self.of)
+        events = events.assign(gap=events.groupby(["device", "line"])["start"].diff()).dropna(subset="gap")
+        wrong = np.zeros(len(events), np.bool_)
+        if self.least is not None:
+            wrong |= (events["gap"] + events["slack"]).to_numpy() < self.least * evidence.rate * (1 - 1e-12)
+        if self.most is not None:
+            wrong |= (events["gap"] - events["slack"]).to_numpy() > self.most * evidence.rate * (1 + 1e-12)
+        expected = _limits(self.least, self.most)
+        findings = [
+            Finding(start, start, f"{self.of} comes {evidence.duration(gap)} after the last one; expected {expected}")
+            for start, gap in zip(events["start"][wrong], events["gap"][wrong], strict=True)
+        ]
+        checked = len(events)
+        if self.to_end and self.most is not None and len(starts := evidence.select(self.of)["start"]):
+            last = int(starts.iloc[-1])
+            if evidence.end - last - evidence.resolution > self.most * evidence.rate:
+                message = f"{self.of} stops for the last {evidence.duration(evidence.end - last)}; expected {expected}"
+                findings.append(Finding(last, evidence.end, message))
+                checked += 1
+        return Outcome(
+            checked, findings, None if checked else evidence.blind_to(self.of) or f"{self.of} does not come twice"
+        )
+
+
+class Window(Check):
+    """After each `after`, the next `expect` comes within the limits."""
+
+    KEYS = ("after", "expect", "min", "max", "while", "unless", "cancel", "optional")
+
+    def __init__(self, table: Table) -> None:
+        self.after, self.expect = read_selector(table.table("after")), read_selector(table.table("expect"))
+        self.least, self.most = table.bounds(units.duration)
+        self.during, self.unless = read_conditions(table, "while"), read_conditions(table, "unless")
+        self.cancel = _optional(table, "cancel")
+        self.optional = table.get("optional", boolean, False)
+
+    def bounds(self, evidence: Evidence) -> tuple[float | None, float | None]:
+        return self.least, self.most
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        if reason := evidence.blind_to(self.after, self.expect):
+            return Outcome(reason=reason)
+        least, most = self.bounds(evidence)
+        triggers, answers = evidence.select(self.after), evidence.select(self.expect)
+        applies = evidence.holds(self.during, triggers["start"].to_numpy(), before=True)
+        if self.unless:
+            applies &= ~evidence.holds(self.unless, triggers["start"].to_numpy(), before=True)
+        triggers = triggers[applies]
+        starts, times = triggers["start"].to_numpy(), answers["start"].to_numpy()
+        # An event does not answer itself.
+        found = np.searchsorted(times, starts) + triggers.index.isin(answers.index)
+        comes = np.append(times, [FOREVER] * 2)[found]
+        slack = np.maximum(triggers["slack"].to_numpy(), np.append(answers["slack"].to_numpy(), [0, 0])[found])
+        horizon = np.full(len(starts), evidence.end)
+        if self.cancel:
+            horizon = np.minimum(horizon, _next(evidence.select(self.cancel)["start"].to_numpy(), starts))
+        came = comes <= horizon
+        waited = np.minimum(comes, horizon) - starts
+
+        early = came & (waited + slack < (least or 0) * evidence.rate * (1 - 1e-12))
+        late = waited - slack > (np.inf if most is None else most * evidence.rate * (1 + 1e-12))
+        if self.optional:
+            late &= came
+        judged = came | late | ((most is None) & (waited >= (least or 0) * evidence.rate))
+        findings = []
+        for i in np.flatnonzero(early | late):
+            what = f"comes {evidence.duration(waited[i])} after" if came[i] else "does not follow"
+            message = f"{self.expect} {what} {self.after}; expected {_limits(least, most)}"
+            findings.append(Finding(int(starts[i]), int(starts[i] + waited[i]), message))
+        if cut := bool((~judged & (horizon == evidence.end)).any()):
+            reason = f"the capture ends inside the window after {self.after}"
+        elif not judged.any():
+            reason = rule.unchecked or f"{self.after} does not occur" + " where the rule applies" * (not applies.all())
+        return Outcome(int(judged.sum()), findings, reason, pending=cut and not judged.any())
+
+
+class Requires(Check):
+    """Each `of` has an `earlier` before it: since the last `since`, and no longer ago than `max`."""
+
+    KEYS = ("of", "earlier", "since", "max")
+
+    def __init__(self, table: Table) -> None:
+        self.of, self.earlier = read_selector(table.table("of")), read_selector(table.table("earlier"))
+        self.since = _optional(table, "since")
+        self.most = table.get("max", units.duration)
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        if reason := evidence.blind_to(self.of, self.earlier, self.since):
+            return Outcome(reason=reason)
+        events = evidence.select(self.of)
+        starts, ends = events["start"].to_numpy(), events["end"].to_numpy()
+        earlier = evidence.select(self.earlier)
+        # Two edges in one sample may have come in either order.
+        at_once = ~events.index.isin(earlier.index)
+        last = _previous(earlier["start"].to_numpy(), starts + at_once)
+        limit = np.full(len(starts), -FOREVER if self.since or self.most else evidence.start, np.float64)
+        if self.since:
+            limit = np.maximum(limit, _previous(evidence.select(self.since)["start"].to_numpy(), starts))
+        if self.most is not None:
+            limit = np.maximum(limit, starts - self.most * evidence.rate - evidence.resolution)
+        met = last >= np.maximum(limit, evidence.start)
+        judged = met | (limit >= evidence.start)
+        message = f"{self.of} comes with no {self.earlier}"
+        message += f" in the {quantity(self.most, 's')} before it" if self.most is not None else " before it"
+        message += f", since the last {self.since}" if self.since else ""
+        findings = [Finding(int(starts[i]), int(ends[i]), message) for i in np.flatnonzero(judged & ~met)]
+        if not judged.all():
+            reason = f"{self.earlier} may have come before the capture began"
+        return Outcome(int(judged.sum()), findings, reason if len(events) else f"{self.of} does not occur")
+
+
+class Count(Check):
+    """How many `of` come between two `between`, or between an `after` and the next `before`."""
+
+    KEYS = ("of", "between", "after", "before", "min", "max")
+
+    def __init__(self, table: Table) -> None:
+        self.of = read_selector(table.table("of"))
+        if "between" in table and ("after" in table or "before" in table):
+            raise table.error("give 'between', or 'after' and 'before', not both")
+        keys = ("after", "before") if "after" in table or "before" in table else ("between", "between")
+        self.after, self.before = (read_selector(table.table(key)) for key in keys)
+        self.least, self.most = table.bounds(integer)
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        if reason := evidence.blind_to(self.of, self.after, self.before):
+            return Outcome(reason=reason)
+        frames = [evidence.select(selector) for selector in (self.of, self.after, self.before)]
+        # A forwarded command shows on up to three lines, and must count once.
+        for line in ("sout", "spi"):
+            if any(((frame["device"] == "ccsi") & (frame["line"] == line)).any() for frame in frames):
+                free = [len(selector.columns.get("line", ())) != 1 for selector in (self.of, self.after, self.before)]
+                frames = [
+                    f[(f["device"] != "ccsi") | (f["line"] == line)] if ok else f
+                    for f, ok in zip(frames, free, strict=True)
+                ]
+                break
+        events, opens, closes = (frame["start"].to_numpy() for frame in frames)
+        stops = _next(closes, opens)
+        counts = np.searchsorted(events, stops) - np.searchsorted(events, opens)
+        counts -= frames[1].index.isin(frames[0].index)
+        many = counts > (np.inf if self.most is None else self.most)
+        judged = (stops < FOREVER) | many
+        wrong = judged & (many | (counts < (self.least or 0)))
+        expected = f"at least {self.least}" if self.most is None else f"at most {self.most}"
+        if self.least is not None and self.most is not None:
+            expected = str(self.most) if self.least == self.most else f"{self.least} to {self.most}"
+        findings = [
+            Finding(
+                int(opens[i]),
+                int(min(stops[i], evidence.end)),
+                f"{self.of} comes {counts[i]} times between {self.after} and the next {self.before}; "
+                f"expected {expected}",
+            )
+            for i in np.flatnonzero(wrong)
+        ]
+        if not judged.any():
+            reason = f"the capture holds no whole stretch from {self.after} to {self.before}"
+        return Outcome(int(judged.sum()), findings, reason)

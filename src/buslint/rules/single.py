@@ -1,0 +1,112 @@
+"""Kinds of rule on each event by itself: forbid, value, and the faults that the decoders flag."""
+
+from collections import defaultdict, deque
+
+from .. import units
+from ..errors import unknown
+from ..protocols.log import Event, Fault
+from .evidence import Evidence
+from .model import Check, Finding, Outcome, Rule
+from .selectors import field_names, read_selector
+from .sequence import read_conditions
+from .table import Table, choice, integer, several, text
+
+_QUEUE_SECONDS = 0.1  # far more than a full TX FIFO takes to drain at the lowest data rate
+
+
+class Forbid(Check):
+    KEYS = ("of", "while", "unless")
+
+    def __init__(self, table: Table) -> None:
+        self.of = read_selector(table.table("of"))
+        self.during, self.unless = read_conditions(table, "while"), read_conditions(table, "unless")
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        if reason := evidence.blind_to(self.of):
+            return Outcome(reason=reason)
+        if unseen := [name for name in self.during if not evidence.history(name)]:
+            return Outcome(reason=f"the capture does not show {unseen[0]}")
+        events = evidence.select(self.of)
+        times = events["start"].to_numpy()
+        wrong = evidence.holds(self.during, times, before=True)
+        if self.unless:
+            wrong &= ~evidence.holds(self.unless, times, before=True)
+        state = " and ".join(f"{name} is {' or '.join(map(str, values))}" for name, values in self.during.items())
+        message = f"{self.of} occurs" + f" while {state}" * bool(state)
+        spans = zip(events["start"][wrong], events["end"][wrong], strict=True)
+        # With no such event, the one case judged is the capture as a whole.
+        return Outcome(max(len(events), 1), [Finding(start, end, message) for start, end in spans])
+
+
+class Value(Check):
+    """Limits on an event's `value`, `address` or `volts`, or on one field of a register."""
+
+    KEYS = ("of", "field", "column", "min", "max", "equals")
+
+    def __init__(self, table: Table) -> None:
+        self.of = read_selector(table.table("of"))
+        self.field = table.get("field", text)
+        if self.field and self.field not in field_names(self.of):
+            raise table.error(unknown("field", self.field, field_names(self.of)))
+        in_volts = any(isinstance(table.content.get(key), str | float) for key in ("min", "max")) and not self.field
+        self.column = table.get(
+            "column", choice("column", ("value", "address", "volts")), "volts" if in_volts else "value"
+        )
+        self.equals = table.get("equals", several(integer))
+        self.least, self.most = table.bounds(units.volts if self.column == "volts" else integer, not self.equals)
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        events = evidence.select(self.of)
+        values = (evidence.field(events, self.field) if self.field else events[self.column]).dropna()
+        wrong = ~values.isin(self.equals) if self.equals else values.isna()
+        expected = [" or ".join(map(self._show, self.equals))] if self.equals else []
+        if self.least is not None:
+            wrong |= values < self.least
+            expected.append(f"at least {self._show(self.least)}")
+        if self.most is not None:
+            wrong |= values > self.most
+            expected.append(f"at most {self._show(self.most)}")
+        bad = events.loc[values.index[wrong]]
+        what = self.field or self.column
+        findings = [
+            Finding(start, end, f"{name} has {what} {self._show(value)}; expected {' and '.join(expected)}")
+            for start, end, name, value in zip(bad["start"], bad["end"], bad["name"], values[wrong], strict=True)
+        ]
+        reason = None if len(values) else evidence.blind_to(self.of) or f"no {self.of} has a {what}"
+        return Outcome(len(values), findings, reason)
+
+    def _show(self, value: float) -> str:
+        if self.column == "volts":
+            return f"{value:.4g} V"
+        return f"{value} (0x{int(value):X})" if value > 9 else str(value)
+
+
+class Decoded(Check):
+    """The device's decoder judges the rule as it goes, so that the plugins can show it too."""
+
+    def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
+        return flagged(rule.id, evidence)
+
+
+def flagged(rule: str, evidence: Evidence) -> Outcome:
+    faults = _once_each(evidence.faults[rule], _QUEUE_SECONDS * evidence.rate)
+    findings = [Finding(event.start, event.end, fault.message, fault.severity) for event, fault in faults]
+    log = evidence.trace.log
+    return Outcome(max(log.judged[rule], len(findings)), findings, log.reasons.get(rule))
+
+
+def _once_each(faults: list[tuple[Event, Fault]], within: float) -> list[tuple[Event, Fault]]:
+    """A fault in an LED command shows on the SPI side and on the wire. Keep the first of each such pair."""
+    kept = []
+    waiting: dict[tuple[str, bool], deque[int]] = defaultdict(deque)
+    for event, fault in faults:
+        if event.device == "ccsi":
+            twins = waiting[event.name, event.line != "spi"]
+            while twins and twins[0] < event.start - within:
+                twins.popleft()
+            if twins:
+                twins.popleft()
+                continue
+            waiting[event.name, event.line == "spi"].append(event.start)
+        kept.append((event, fault))
+    return kept

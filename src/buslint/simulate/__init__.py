@@ -1,0 +1,17 @@
+"""Waveforms of working and faulty boards."""
+
+from ..errors import BuslintError, unknown
+from . import led_boards
+from .scenario import Scenario
+
+SCENARIOS: dict[str, Scenario] = {**led_boards.SCENARIOS}
+
+
+def find_scenario(name: str, rule: str | None = None) -> Scenario:
+    if name not in SCENARIOS:
+        raise BuslintError(unknown("scenario", name, SCENARIOS))
+    if rule and rule not in SCENARIOS[name].faults:
+        if others := [other for other, scenario in SCENARIOS.items() if rule in scenario.faults]:
+            raise BuslintError(f"scenario {name} cannot show {rule}; use {' or '.join(others)}")
+        raise BuslintError(unknown("rule", rule, {each: 0 for other in SCENARIOS.values() for each in other.faults}))
+    return SCENARIOS[name]

@@ -1,0 +1,48 @@
+"""Writes a waveform as an analyzer's software would."""
+
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from ..captures.model import Levels, Volts, word_type
+from ..errors import BuslintError
+from ..files import whole
+from .waveform import Waveform
+
+MOST_SAMPLES = 1 << 34
+
+
+def write(waveform: Waveform, path: Path) -> None:
+    if not 2 <= waveform.samples <= MOST_SAMPLES >> 6 * bool(waveform.rails):
+        raise BuslintError(f"{path}: this sample rate would give {waveform.samples} samples")
+    with whole(path) as scratch:
+        write_sr(scratch, list(waveform.lines), waveform.rate, waveform.blocks(), _rails(waveform))
+
+
+def _rails(waveform: Waveform) -> dict[str, Volts]:
+    rails = enumerate(waveform.rails.items())
+    return {name: rail.sampled(waveform.rate, waveform.samples, seed) for seed, (name, rail) in rails}
+
+
+def write_sr(
+    path: Path, names: Sequence[str], rate: float, blocks: Iterable[Levels], rails: Mapping[str, Volts] | None = None
+) -> None:
+    rails = rails or {}
+    keys = [f"samplerate={round(rate)} Hz"]
+    if names:
+        keys += ["capturefile=logic-1", f"total probes={len(names)}"]
+    keys.append(f"total analog={len(rails)}")
+    keys += [f"{'probe' if n <= len(names) else 'analog'}{n}={name}" for n, name in enumerate([*names, *rails], 1)]
+    keys.append(f"unitsize={word_type(len(names)).itemsize}")
+    with zipfile.ZipFile(path, "w") as archive:
+
+        def add(name: str, content: bytes | str) -> None:
+            # A fixed date, so that the same waveform gives the same file.
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+        add("version", "2")
+        add("metadata", "[global]\nsigrok version=simulated by buslint\n\n[device 1]\n" + "\n".join(keys) + "\n")
+        for number, block in enumerate(blocks if names else (), 1):
+            add(f"logic-1-{number}", block.tobytes())
+        for number, volts in enumerate(rails.values(), len(names) + 1):
+            add(f"analog-1-{number}-1", volts.astype("<f4").tobytes())
