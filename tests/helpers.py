@@ -78,9 +78,9 @@ def command(sent, returned="0400", crc=0xFFFF):
     return " | ".join(" ".join(f"{word:04X}" for word in line) for line in (mosi, reply))
 
 
-def ccsi_capture(sout, sin=(), bit_rate=10e6, both_edges=False):
+def ccsi_capture(sout, sin=(), bit_rate=10e6, both_edges=False, rate=100e6):
     """Frames as hex words, or raw bits as a list."""
-    waveform = Waveform(100e6)
+    waveform = Waveform(rate)
     wire = Wire(waveform, "SCLK", bit_rate, both_edges)
     for index, frame in enumerate(sout):
         is_text = isinstance(frame, str)

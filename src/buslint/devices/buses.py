@@ -1,18 +1,18 @@
 """The listeners that carry a bus from the wire layer to a portable decoder."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from ..captures.model import Chunk
+from ..captures.model import Chunk, Rows
 from ..protocols.ccsi_frames import Ccsi
 from ..protocols.spi import SpiDecoder
 from ..wire.ccsi import CcsiLine
 from ..wire.clock import ClockTimer
-from ..wire.spi import Pieces, SpiBus, SpiReader
+from ..wire.spi import Pieces, SpiBus, SpiReader, find_idle
 from ..wire.spi_timing import SpiTimer
 from .trace import Trace
 
@@ -23,7 +23,7 @@ class SpiListener:
     def __init__(self, trace: Trace, **settings: Any) -> None:
         self.trace = trace
         mosi, miso, cs = map(trace.channels.get, ("mosi", "miso", "cs"))
-        idle = trace.log.ticks(trace.options["idle"])
+        idle = settings.pop("idle", None) or trace.log.ticks(trace.options["idle"])
         self.reader = SpiReader(SpiBus(trace.channels["clk"], mosi, miso, cs, idle=idle, **settings))
         self._timer = SpiTimer(self.reader, trace.wanted)
         trace.timed_lines.add("clk")
@@ -44,8 +44,15 @@ class SpiListener:
 class SpiDevice(SpiListener):
     """Tells a decoder of the transfers and the pins, in the order in which they happened."""
 
-    def __init__(self, trace: Trace, decoder: SpiDecoder) -> None:
-        super().__init__(trace, wordsize=decoder.wordsize)
+    def __init__(self, trace: Trace, decoder: SpiDecoder, fits: Callable[[Rows], np.ndarray] | None = None) -> None:
+        """A decoder that cannot do without framing says which clock counts a transfer may have, in `fits`."""
+        idle = None
+        if fits and "cs" not in trace.channels and trace.options["idle"] is None:
+            idle = find_idle(trace.capture, trace.channels["clk"], fits)
+            if idle is None:
+                raise trace.error("without cs, the transfers cannot be told apart. Give cs=CHANNEL or idle=TIME")
+            trace.log.notes.add(f"With no CS, a pause of over {trace.log.duration(idle)} is assumed to end a transfer.")
+        super().__init__(trace, wordsize=decoder.wordsize, idle=idle)
         self._decoder = decoder
         if "mosi" not in trace.channels:
             raise trace.error(f"no channel for mosi. {trace.hint()}")

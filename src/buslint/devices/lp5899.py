@@ -29,7 +29,7 @@ DEVICE = Device(
     name="lp5899",
     title="LP5899 SPI-to-CCSI bridge, and the LED drivers behind it",
     roles=(
-        *spi_roles(mosi="sdi", miso="sdo"),
+        *spi_roles(),
         Role("clk_o", "the CCSI clock", ("ccsi_clk",)),
         *ccsi.DATA_ROLES,
         pin("fault", "FAULT, low on a fault", "nfault", "fault_n"),

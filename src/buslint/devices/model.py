@@ -97,8 +97,8 @@ def spi_roles(clk: str = "", mosi: str = "", miso: str = "", cs: str = "") -> tu
     """The four SPI lines, with a chip's own pin names before the usual ones."""
     return (
         Role("clk", "SPI clock", (*clk.split(), "sclk", "sck", "spi_clk", "spi_sck", "spi_sclk", "clock")),
-        Role("mosi", "data to the chip", (*mosi.split(), "spi_mosi", "copi", "pico")),
-        Role("miso", "data from the chip", (*miso.split(), "spi_miso", "cipo", "poci")),
+        Role("mosi", "data to the chip", (*mosi.split(), "spi_mosi", "copi", "pico", "sdi")),
+        Role("miso", "data from the chip", (*miso.split(), "spi_miso", "cipo", "poci", "sdo")),
         Role("cs", "chip select", (*cs.split(), "csn", "ncs", "csb", "ss", "nss", "ssn", "ssel", "spi_cs", "enable")),
     )
 

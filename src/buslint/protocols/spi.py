@@ -31,3 +31,52 @@ class SpiDecoder:
 
     def pin(self, role: "str", time: "int", level: "int") -> None:
         """A pin's level at the start of the capture, or its new level."""
+
+
+class Transfer:
+    """The words between two CS edges. It has not `began` or `ended` where the capture cut that edge off."""
+
+    def __init__(self, start: "int | None") -> None:
+        self.began, self.ended = start is not None, False
+        self.start = self.end = start or 0
+        self.spare = 0
+        self.mosi = b""
+        self.miso = None  # type: bytes | None
+        self.starts = []  # type: list[int]
+        self.ends = []  # type: list[int]
+
+
+class WholeTransfers(SpiDecoder):
+    """For a chip that has one command a transfer. A CS pulse without clocks is no transfer."""
+
+    def __init__(self) -> None:
+        self._open = Transfer(None)
+
+    def transfer(self, transfer: "Transfer") -> None:
+        raise NotImplementedError
+
+    def select(self, time: "int") -> None:
+        self._open = Transfer(time)
+
+    def words(self, mosi: "bytes", miso: "bytes | None", starts: "Sequence[int]", ends: "Sequence[int]") -> None:
+        transfer = self._open
+        if not (transfer.began or transfer.starts):
+            transfer.start = starts[0]
+        if miso is not None:
+            transfer.miso = (transfer.miso or bytes(len(transfer.mosi))) + miso
+        transfer.mosi += mosi
+        transfer.starts += starts
+        transfer.ends += ends
+
+    def release(self, time: "int", spare: "int" = 0) -> None:
+        self._open.ended, self._open.spare = True, spare
+        self._close(time)
+
+    def finish(self, time: "int") -> None:
+        self._close(time)
+
+    def _close(self, time: "int") -> None:
+        transfer, self._open = self._open, Transfer(None)
+        transfer.end = time
+        if transfer.starts or (transfer.spare and transfer.began):
+            self.transfer(transfer)

@@ -94,6 +94,12 @@ class Evidence:
     def history(self, name: str) -> list[tuple[int, Any]]:
         return next((trace.log.states[name] for trace in self.traces if name in trace.log.states), [])
 
+    def low_stretches(self, pin: str) -> list[tuple[int, int]]:
+        """From each fall of a pin to its next rise, or to the end of the capture."""
+        history = self.history(pin)
+        ends = [time for time, _ in history[2:]] + [self.end]
+        return [(time, end) for (time, level), end in zip(history[1:], ends, strict=False) if level == 0]
+
     def state(self, name: str, times: Ticks | Sequence[int], before: bool = False) -> np.ndarray:
         """A pin's level or a setting at each time, or just before it; None where it is not known."""
         history = self.history(name)

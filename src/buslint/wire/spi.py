@@ -1,11 +1,14 @@
 """SPI transfers: clock edges to bits to words, framed by CS or by a pause."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..captures.model import NO_TICKS, Bytes, Channel, Chunk, Edge, Rows, Ticks
+from ..captures.model import NO_TICKS, Bytes, Capture, Channel, Chunk, Edge, Rows, Ticks
 from .bits import PackedBits, spread
+
+_CLOCKS_TRIED = 20_000
 
 
 @dataclass(frozen=True)
@@ -141,3 +144,19 @@ class SpiReader:
         times, opening = times[order], opening[order]
         turns = opening != np.concatenate([[bool(self._open)], opening[:-1]])[: len(opening)]
         return times[turns & opening], times[turns & ~opening]
+
+
+def find_idle(capture: Capture, clk: Channel, fits: Callable[[Rows], np.ndarray]) -> int | None:
+    """The shortest pause that cuts the first clocks of a capture into transfers of a length that `fits`."""
+    clocks = NO_TICKS
+    for chunk in capture.chunks([clk]):
+        clocks = np.concatenate([clocks, chunk.edge_times(clk, "rising")])[:_CLOCKS_TRIED]
+        if len(clocks) == _CLOCKS_TRIED:
+            break
+    gaps = np.diff(clocks)
+    lengths = np.unique(gaps)
+    for below in np.append(lengths[:-1][lengths[1:] > 1.5 * lengths[:-1] + capture.resolution], lengths[-1:]):
+        counts = np.diff(np.concatenate([[-1], np.flatnonzero(gaps > below), [len(gaps)]]))
+        if fits(counts[1:-1] if len(counts) > 2 else counts).mean() >= 0.8 and (len(counts) > 1 or len(gaps) < 256):
+            return int(below * 1.4) + capture.resolution
+    return None

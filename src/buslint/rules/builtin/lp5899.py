@@ -40,13 +40,6 @@ def ccsi_rate(evidence: Evidence) -> Outcome:
     return outcome
 
 
-def low_stretches(evidence: Evidence, pin: str) -> list[tuple[int, int]]:
-    """From each fall of a pin to its next rise, or to the end of the capture."""
-    history = evidence.history(pin)
-    ends = [time for time, _ in history[2:]] + [evidence.end]
-    return [(time, end) for (time, level), end in zip(history[1:], ends, strict=False) if level == 0]
-
-
 def fault_pin(evidence: Evidence) -> Outcome:
     margin = REACTION * evidence.rate
     events = evidence.on_line("lp5899", "spi", "command", "write", "read")
@@ -55,7 +48,7 @@ def fault_pin(evidence: Evidence) -> Outcome:
         for event in events
         if event.name == "SOFTRESET_CRC" or (event.register is DEVCTRL and DEVCTRL["FORCE_FS"].of(event.value or 0))
     ]
-    falls = low_stretches(evidence, "FAULT")
+    falls = evidence.low_stretches("FAULT")
     findings = [
         Finding(start, end, "FAULT falls. Read STATUS to learn why")
         for start, end in falls

@@ -1,0 +1,29 @@
+"""python benchmarks/run.py [PART...]: each figure is a ratio to a peer that is timed in the same run."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import buses
+from harness import Bench
+
+PARTS = {"buses": buses.run}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the inputs here, for the next run")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.keep or Path(scratch), arguments.repeats)
+        bench.folder.mkdir(parents=True, exist_ok=True)
+        for part in arguments.parts or PARTS:
+            PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""The DLPA3005 PMIC and LED driver."""
+
+from .. import units
+from ..protocols.dlpa3005 import Dlpa3005
+from ..protocols.dlpa3005_chip import GROUPS, TRACKED
+from ..protocols.dlpa3005_map import REGISTERS
+from ..wire.spi_timing import MEASURES
+from .buses import SpiDevice
+from .model import IDLE, Device, Option, Source, pin, spi_roles
+from .trace import Trace
+
+_REGISTERS = {REGISTERS[address].name: REGISTERS[address] for address in sorted(REGISTERS)}
+
+
+def connect(trace: Trace) -> None:
+    if trace.has_bus("clk", "mosi", "miso"):
+        decoder = Dlpa3005(trace.log, trace.options["rlim"])
+        trace.listeners.append(SpiDevice(trace, decoder, fits=lambda clocks: (clocks >= 16) & (clocks % 8 == 0)))
+
+
+DEVICE = Device(
+    name="dlpa3005",
+    title="DLPA3005 PMIC and LED driver",
+    roles=(
+        *spi_roles(cs="spi_ss_z ss_z spi_csz"),
+        pin("proj_on", "turns the chip on"),
+        pin("reset_z", "reset to the controller"),
+        pin("int_z", "interrupt, low on a fault"),
+        pin("ch_sel_0", "LED select, low bit", "led_sel_0"),
+        pin("ch_sel_1", "LED select, high bit", "led_sel_1"),
+    ),
+    own_options=(
+        Option("rlim", "the sense resistor, such as 9.4mOhm, to show LED currents in amperes", units.ohms),
+        IDLE,
+    ),
+    connect=connect,
+    sources=(
+        Source("dlpa3005", "spi", ["command", "fragment"], ["WRITE", "READ", "FRAGMENT"], ["clk", "mosi"]),
+        Source("dlpa3005", "spi", ["write", "read"], _REGISTERS, ["clk", "mosi"], raw_names=True),
+        Source("dlpa3005", "spi", ["setting"], GROUPS, ["clk", "mosi"]),
+    ),
+    rule_sets=("dlpa3005",),
+    measures=MEASURES,
+    states=tuple(name for _, name in TRACKED),
+    registers=lambda options: _REGISTERS,
+)
