@@ -44,7 +44,8 @@ def run(bench: Bench) -> None:
     ours("forwards", forwards, peer, "check", "lp5899")
     sparse = bench.input("forwards-sparse.sr", partial(inputs.forwards, commands=COMMANDS, idle=9))
     ours("the same events in ten times the samples", sparse, peer, "check", "lp5899")
-    ours("seven channels", bench.input("matrix.sr", inputs.matrix), peer, "check", "lp5899:chip=lp5890")
+    matrix = bench.input("matrix.sr", partial(inputs.matrix, commands=COMMANDS))
+    ours("seven channels", matrix, peer, "check", "lp5899:chip=lp5890")
     if shared := shared_folder():
         flash = shared / "captures/sigrok/chip_erase_and_writes.sr"
         peer = sigrok("sigrok-cli `spi`, real flash capture", flash, "spi:clk=CLK:mosi=MOSI:miso=MISO:cs=CS")

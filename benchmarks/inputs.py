@@ -9,7 +9,7 @@ from buslint.captures.model import Levels
 from buslint.protocols.lp589x_map import CHIPS, W_CHIP_INDEX, W_SRAM
 from buslint.simulate.led_boards import TI_CLEAR, TI_SETTINGS
 from buslint.simulate.lp5899 import SPI_LINES, Board, with_crc
-from buslint.simulate.writers import write, write_sr
+from buslint.simulate.writers import write_sr
 
 SAMPLES_A_COMMAND = 3800
 
@@ -49,14 +49,16 @@ def forwards(path: Path, commands: int, idle: int = 0) -> None:
     write_sr(path, SPI_LINES, 100e6, blocks())
 
 
-def matrix(path: Path, commands: int = 20_000) -> None:
-    """The same traffic with CLK_O, SOUT and SIN: seven channels."""
-    random, board = np.random.default_rng(0), Board(chips=6, frequency=10e6)
-    board.spi.gap = 0.8e-6
+def matrix(path: Path, commands: int) -> None:
+    """The same traffic with CLK_O, SOUT and SIN: seven channels. The payloads repeat after 1,000 commands."""
+    board = Board(chips=6, frequency=10e6)
     for line in (TI_SETTINGS, TI_CLEAR, (0x2000, W_CHIP_INDEX)):
         board.command(*line)
-    for payload in random.integers(0, 1 << 16, (commands, 18)).tolist():
+    board.spi.gap = 0.85e-6
+    for payload in np.random.default_rng(0).integers(0, 1 << 16, (1000, 18)).tolist() * 3:
         board.forward([W_SRAM, *payload])
     waveform = board.finish()
     waveform.keep(*SPI_LINES, "CLK_O", "SOUT", "SIN")
-    write(waveform, path)
+    period = 1000 * SAMPLES_A_COMMAND
+    head, middle, tail = np.split(np.concatenate(list(waveform.blocks())), [period, 2 * period])
+    write_sr(path, list(waveform.lines), waveform.rate, [head, *[middle] * (commands // 1000 - 2), tail])

@@ -1,11 +1,14 @@
 """python benchmarks/run.py [PART...]: each figure is a ratio to a peer that is timed in the same run."""
 
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
 import buses
 from harness import Bench
+
+import buslint
 
 PARTS = {"buses": buses.run}
 
@@ -18,6 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
+    compileall.compile_dir(Path(buslint.__file__).parent, quiet=1)  # as an install does
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.keep or Path(scratch), arguments.repeats)
         bench.folder.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ from .devices.trace import Trace
 from .errors import DeviceError
 from .events.columns import WIDE_WORDS, number_column, table_of_events
 from .events.files import DEVICES_KEY
+from .runtime import bulk_work
 from .wire.glitch import deglitch
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     return frame.reindex(columns=table.column_names)
 
 
+@bulk_work()
 def decode_capture(
     capture: Capture,
     specs: Sequence[Spec],

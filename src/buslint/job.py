@@ -16,6 +16,7 @@ from .devices.spec import Spec
 from .errors import DeviceError
 from .files import read_toml
 from .rules.table import Table, several, text
+from .runtime import bulk_work
 
 if TYPE_CHECKING:
     from .rules.engine import Report
@@ -76,6 +77,7 @@ class Job:
         capture, board = self.open(source)
         return decode_capture(capture, self.specs(capture, board), progress=progress)
 
+    @bulk_work()
     def check(self, source: Path | Capture, progress: Progress | None = None) -> tuple[Report, Decoded]:
         from .rules.engine import judge, measures_for
 

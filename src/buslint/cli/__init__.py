@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import io
+import os
 import sys
 from typing import Any
 
@@ -41,3 +43,13 @@ def main() -> None:
 
 for _command in (info, decode, check, simulate, devices, rules):
     main.add_command(_command)
+
+
+def run() -> None:
+    """The entry point of the program, which owns its process."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
+    try:
+        main(prog_name="buslint")
+    finally:
+        gc.freeze()  # or Python frees them one by one before it exits

@@ -1,6 +1,6 @@
 """LP5899 SPI-to-CCSI bridge: commands and registers. Data sheet SLVSHF4A."""
 
-from .log import quantity
+from .log import counted, quantity
 from .registers import READ_ONLY, SELF_CLEARING, Field, Register, flag
 
 # Both CRCs are binascii.crc_hqx; they differ in the start value (7.5.3).
@@ -75,7 +75,7 @@ def _times(times: "list[float | None]") -> "list[str]":
 
 
 def _level(value: "int") -> "str":
-    return "{} words".format(value + 1) if value else "1 word"
+    return counted(value + 1, "word")
 
 
 # fmt: off
@@ -139,13 +139,13 @@ TXFFST = Register(0x9, "TXFFST", reset=0x0000, section="8.10", access=READ_ONLY,
     flag("FLAG_TXFFOVF", 15),
     flag("FLAG_TXFFUVF", 14),
     flag("FLAG_TXFFSED", 13),
-    Field("TXFFST", 8, 0, meanings=lambda n: "511 or 512 words" if n == 0x1FF else "{} words".format(n)),
+    Field("TXFFST", 8, 0, meanings=lambda n: "511 or 512 words" if n == 0x1FF else counted(n, "word")),
 ])
 RXFFST = Register(0xA, "RXFFST", reset=0x0000, section="8.11", access=READ_ONLY, fields=[
     flag("FLAG_RXFFOVF", 15),
     flag("FLAG_RXFFUVF", 14),
     flag("FLAG_RXFFSED", 13),
-    Field("RXFFST", 7, 0, meanings=lambda n: "255 or 256 words" if n == 0xFF else "{} words".format(n)),
+    Field("RXFFST", 7, 0, meanings=lambda n: "255 or 256 words" if n == 0xFF else counted(n, "word")),
 ])
 # fmt: on
 

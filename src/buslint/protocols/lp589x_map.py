@@ -1,7 +1,7 @@
 """LP5890, LP5891, TLC6983 and TLC6984 LED drivers: CCSI commands and FC registers.
 
-The LP5890 is from its data sheet, SLVSGD5. The other three are from TI's sample code 1.1.0 for these drivers, which
-gives no reset values for the LP5891 and TLC6984. Sections are the LP5890's.
+The LP5890 is from its data sheet, SLVSGD5, and the sections are that sheet's. The other three chips, and the places of
+LODVTH and LOD_LSD_RB in FC3, are from TI's sample code 1.1.0. No source gives reset values for the LP5891 and TLC6984.
 """
 
 from .log import counted
@@ -76,7 +76,7 @@ def _fc(number: "int", reset: "int | None", section: "str", fields: "list[Field]
 
 
 def _flags(number: "int", section: "str", name: "str", high: "int") -> "Register":
-    return Register(number, "FC{}".format(number), 0, section, [Field(name, high, 0)], READ_ONLY, 48)
+    return Register(number, "FC{}".format(number), 0 if section else None, section, [Field(name, high, 0)], READ_ONLY, 48)
 
 
 # fmt: off
@@ -173,9 +173,8 @@ NEW_DIAGNOSTICS = [
 ]
 # fmt: on
 
-# Reserved bits that may be written either way: FC0 bit 44 resets to 1 and working drivers write 0, and table 8-9
-# gives the three bits 38:36 of FC2 a six-digit reset value.
-DONT_CARE = {0: 1 << 44, 2: 7 << 36}
+# Reserved bits that may be written either way: FC0 bit 44 resets to 1, and working drivers write 0.
+DONT_CARE = {0: 1 << 44}
 
 
 class LedDriver:
@@ -188,7 +187,7 @@ class LedDriver:
         listed = _settings(name, new) + (NEW_DIAGNOSTICS if new else OLD_DIAGNOSTICS)
         self.registers = {register.address: register for register in listed}
         # TI's TLC6983 headers name FC5 to FC9, and no source says what they hold.
-        unlisted = [] if name == "lp5890" else [5, 6, 7, 8, 9]
+        unlisted = [5, 6, 7, 8, 9] if name == "tlc6983" else []
         # head -> name, FC number
         self.heads = {head: (text, None) for head, text in PLAIN_HEADS.items()}  # type: dict[int, tuple[str, int | None]]
         for number in list(self.registers) + unlisted:
