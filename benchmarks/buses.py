@@ -50,3 +50,17 @@ def run(bench: Bench) -> None:
         flash = shared / "captures/sigrok/chip_erase_and_writes.sr"
         peer = sigrok("sigrok-cli `spi`, real flash capture", flash, "spi:clk=CLK:mosi=MOSI:miso=MISO:cs=CS")
         ours("real flash capture, to Parquet", flash, peer, "decode", "spi")
+
+
+def stacking(bench: Bench) -> None:
+    """What the `lp5899` plugin adds to sigrok-cli. The runs take turns, so that both meet the same machine."""
+    folder = bench.folder / "decoders"
+    bench.run(*BUSLINT, "install", "pulseview", "--to", folder, repeats=1)
+    heading("SPI word size", "`spi` alone, seconds", "With `lp5899`", "Added")
+    for size in (8, 16):
+        start = ("env", f"SIGROKDECODE_DIR={folder}", "sigrok-cli", "-i", small_input(bench), "-P")
+        spi, shown = f"{SIGROK_SPI}:wordsize={size}", "spi=mosi-data:miso-data"
+        commands = [(*start, spi, "-A", shown), (*start, f"{spi},lp5899", "-A", f"{shown},lp5899")]
+        turns = [[bench.run(*command, repeats=1).seconds for command in commands] for _ in range(bench.repeats + 2)]
+        alone, stacked = map(min, zip(*turns, strict=True))
+        row(size, f"{alone:.2f}", f"{stacked:.2f}", f"{stacked / alone - 1:.0%}")

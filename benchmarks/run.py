@@ -10,7 +10,7 @@ from harness import Bench
 
 import buslint
 
-PARTS = {"buses": buses.run}
+PARTS = {"buses": buses.run, "stacking": buses.stacking}
 
 
 def main() -> None:

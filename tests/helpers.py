@@ -2,9 +2,13 @@
 
 import csv
 import os
+import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import buslint
 from buslint.decoding import decode_capture
@@ -108,3 +112,23 @@ def in_chunks(path, devices, rows):
     decoded = decode_capture(capture, specs, lambda spec: measures_for(spec.device, (), period), rows=rows)
     report = judge(decoded)
     return decoded.table().to_pylist(), report.findings.to_dict("records"), report.rules.to_dict("records")
+
+
+def traces():
+    """Each example trace, with the arguments of `simulate` that traces/README.md gives for it."""
+    commands = re.findall(r"^buslint (simulate .*) -o traces/(\S+)$", (TRACES / "README.md").read_text(), re.M)
+    return {name: command.split() for command, name in commands}
+
+
+def devices_of(trace):
+    return SCENARIOS[traces()[trace][1]].run().devices
+
+
+def other_python(*versions):
+    """The first of these Python versions that this machine has."""
+    for version in versions:
+        candidates = [*Path.home().glob(f".pyenv/versions/{version}.*/bin/python"), shutil.which(f"python{version}")]
+        for path in filter(None, candidates):
+            if subprocess.run([path, "-V"], capture_output=True).returncode == 0:
+                return path
+    return pytest.skip(f"no Python {' or '.join(versions)} was found")

@@ -15,6 +15,7 @@ from .catalog import devices, rules
 from .check import check
 from .decode import decode
 from .info import info
+from .install import install
 from .simulate import simulate
 
 
@@ -41,7 +42,7 @@ def main() -> None:
     """
 
 
-for _command in (info, decode, check, simulate, devices, rules):
+for _command in (info, decode, check, simulate, install, devices, rules):
     main.add_command(_command)
 
 

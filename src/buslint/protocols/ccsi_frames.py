@@ -115,6 +115,8 @@ class Ccsi:
 class Line:
     """Finds the bursts of one line, a bit at a time, for the plugins."""
 
+    idle_level = 1
+
     def __init__(self, ccsi: "Ccsi", name: "str") -> None:
         self._ccsi = ccsi
         self._name = name

@@ -4,7 +4,7 @@ from .dlpa3005_chip import Chip
 from .dlpa3005_map import ADDRESS_MASK, REGISTERS, WRITE_BIT
 from .log import Event, Log, counted
 from .registers import describe_access
-from .spi import WholeTransfers
+from .spi import BY_PAUSE, WholeTransfers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 class Dlpa3005(WholeTransfers):
     wordsize = 8
+    framing = BY_PAUSE
 
     def __init__(self, log: "Log", rlim: "float | None" = None) -> None:
         WholeTransfers.__init__(self)
@@ -26,57 +27,55 @@ class Dlpa3005(WholeTransfers):
         WholeTransfers.finish(self, time)
         self.chip.finish(time)
 
+    def grown(self, transfer: "Transfer") -> None:
+        for event in self._accesses(transfer, True, True):
+            self.log.emit(event)
+
     def transfer(self, transfer: "Transfer") -> None:
         mosi = transfer.mosi
-        known = bool(mosi) and transfer.began
-        name = ("WRITE" if mosi[0] & WRITE_BIT else "READ") if known else "FRAGMENT"
-        event = Event(
-            transfer.start, transfer.end, "dlpa3005", "spi", "command" if known else "fragment", name, mosi, _text
-        )
+        event = Event(transfer.start, transfer.end, "dlpa3005", "spi", "fragment", "FRAGMENT", mosi, _text)
         event.bits, event.reply = 8, transfer.miso
         event.partial = not (transfer.began and transfer.ended)
-        parts = []  # type: list[Event]
-        if known:
+        if mosi and transfer.began:
+            event.kind, event.name = "command", "WRITE" if mosi[0] & WRITE_BIT else "READ"
             event.address = mosi[0] & ADDRESS_MASK
-            values = mosi if name == "WRITE" else transfer.miso
-            for index in range(1, len(mosi)):
-                address = (event.address + index - 1) & ADDRESS_MASK
-                register = REGISTERS.get(address)
-                part = Event(
-                    transfer.starts[index],
-                    transfer.ends[index],
-                    "dlpa3005",
-                    "spi",
-                    name.lower(),
-                    register.name if register else "0x{:02X}".format(address),
-                    None,
-                    describe_access,
-                )
-                part.address, part.value, part.register = address, values[index] if values else None, register
-                parts.append(part)
         listening = self.chip.is_listening(event)
         if listening and not event.partial:
             self.log.judged["dlpa3005.cut-short"] += 1
             if transfer.spare:
-                clocks = 8 * len(mosi) + transfer.spare
+                clocks = counted(8 * len(mosi) + transfer.spare, "clock")
+                event.flag("dlpa3005.cut-short", "The transfer has {}, which is not whole bytes".format(clocks))
+            elif len(mosi) == 1:
                 event.flag(
-                    "dlpa3005.cut-short",
-                    "The transfer has {}, which is not whole bytes".format(counted(clocks, "clock")),
+                    "dlpa3005.cut-short", "{} of 0x{:02X} has no data byte".format(event.name, event.address or 0)
                 )
-            elif not parts:
-                event.flag("dlpa3005.cut-short", "{} of 0x{:02X} has no data byte".format(name, event.address or 0))
-        if parts and listening:
-            self.chip.settle(parts[0].address, event.start)
-        settings = []  # type: list[Event]
-        for part in parts:
-            if not listening:
-                part.note = "ignored"
-            elif event.faults:  # a clock was lost or gained, so these may not be the bytes that the chip took
-                self.chip.lose(part)
-            else:
-                settings += self.chip.access(part)
-        for each in [event] + sorted(parts + settings, key=lambda each: each.start):
+        accesses = self._accesses(transfer, listening, not event.faults)
+        for each in [event] + accesses:
             self.log.emit(each)
+
+    def _accesses(self, transfer: "Transfer", listening: "bool", intact: "bool") -> "list[Event]":
+        """Carry out the data bytes that are new. Return their events."""
+        mosi, events = transfer.mosi, []
+        first, transfer.decoded = max(transfer.decoded, 1), len(mosi)
+        for index in range(first, len(mosi) if transfer.began else 0):
+            kind, values = ("write", mosi) if mosi[0] & WRITE_BIT else ("read", transfer.miso)
+            address = (mosi[0] + index - 1) & ADDRESS_MASK
+            register = REGISTERS.get(address)
+            name = register.name if register else "0x{:02X}".format(address)
+            event = Event(
+                transfer.starts[index], transfer.ends[index], "dlpa3005", "spi", kind, name, None, describe_access
+            )
+            event.address, event.value, event.register = address, values[index] if values else None, register
+            events.append(event)
+            if not listening:
+                event.note = "ignored"
+            elif not intact:  # a clock was lost or gained, so these may not be the bytes that the chip took
+                self.chip.lose(event)
+            else:
+                if index == 1:
+                    self.chip.settle(address, transfer.start)
+                events += self.chip.access(event)
+        return events
 
 
 def _text(event: "Event") -> "str":

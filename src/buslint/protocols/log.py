@@ -58,6 +58,11 @@ class Event:
     def errors(self) -> "list[str]":
         return sorted({fault.rule for fault in self.faults})
 
+    def words(self, raw: "bytes | None") -> "list[int] | None":
+        """`data` or `reply` as numbers."""
+        size = (self.bits + 7) // 8
+        return None if raw is None else [int.from_bytes(raw[at : at + size], "big") for at in range(0, len(raw), size)]
+
     @property
     def text(self) -> "str":
         text = self.describe(self) if self.describe else self.name

@@ -76,7 +76,9 @@ def _fc(number: "int", reset: "int | None", section: "str", fields: "list[Field]
 
 
 def _flags(number: "int", section: "str", name: "str", high: "int") -> "Register":
-    return Register(number, "FC{}".format(number), 0 if section else None, section, [Field(name, high, 0)], READ_ONLY, 48)
+    return Register(
+        number, "FC{}".format(number), 0 if section else None, section, [Field(name, high, 0)], READ_ONLY, 48
+    )
 
 
 # fmt: off

@@ -105,6 +105,12 @@ class Register:
                 parts.append(field.name)
         return ", ".join(parts)
 
+    def brief(self, word: "int", written: "bool" = False) -> "str":
+        """Only the fields that differ from their reset values."""
+        shown = [each for each in self.fields if not (written and each.access == READ_ONLY)]
+        changed = [each for each in shown if each.of(word) != each.reset]
+        return ", ".join("{}={}".format(each.name, each.meaning(each.of(word)) or each.of(word)) for each in changed)
+
     def changes(self, old: "int", new: "int") -> "str":
         parts = [
             "{} {} -> {}".format(field.name, field.show(old), field.show(new))

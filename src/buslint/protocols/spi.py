@@ -4,6 +4,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence  # novermin
 
+# What ends a command where there is no CS.
+BY_CONTENT, BY_PAUSE, BY_WORD = "content", "pause", "word"
+
 
 class SpiDecoder:
     """Words of `wordsize` bits arrive in batches of any size; the events never depend on the batches.
@@ -12,6 +15,8 @@ class SpiDecoder:
     """
 
     wordsize = 8
+    framing = BY_CONTENT
+    eager = False  # there is no CS and the host never says when the capture ends, so nothing should be held back
 
     def select(self, time: "int") -> None:
         """CS became active."""
@@ -40,6 +45,7 @@ class Transfer:
         self.began, self.ended = start is not None, False
         self.start = self.end = start or 0
         self.spare = 0
+        self.decoded = 0  # words that an eager decoder has dealt with
         self.mosi = b""
         self.miso = None  # type: bytes | None
         self.starts = []  # type: list[int]
@@ -55,6 +61,9 @@ class WholeTransfers(SpiDecoder):
     def transfer(self, transfer: "Transfer") -> None:
         raise NotImplementedError
 
+    def grown(self, transfer: "Transfer") -> None:
+        """More words have come. Called only when `eager`."""
+
     def select(self, time: "int") -> None:
         self._open = Transfer(time)
 
@@ -67,6 +76,8 @@ class WholeTransfers(SpiDecoder):
         transfer.mosi += mosi
         transfer.starts += starts
         transfer.ends += ends
+        if self.eager:
+            self.grown(transfer)
 
     def release(self, time: "int", spare: "int" = 0) -> None:
         self._open.ended, self._open.spare = True, spare

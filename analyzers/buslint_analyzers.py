@@ -1,0 +1,68 @@
+"""The analyzers that extension.json names. Logic 2 has no defaults for settings, so empty and 0 must mean one."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+# Logic 2 is reported not to put an extension's folder on the path for everything in it.
+if os.path.dirname(os.path.abspath(__file__)) not in sys.path:
+    sys.path.append(os.path.dirname(os.path.abspath(__file__)))
+
+from buslint_host import RESULT_TYPES, BitInput, Frames, SpiInput
+from buslint_protocols.ccsi_frames import Ccsi, Line
+from buslint_protocols.dlpa3005 import Dlpa3005
+from buslint_protocols.lp589x_map import CHIPS
+from buslint_protocols.lp5899 import Lp5899
+from buslint_protocols.lp5899_map import CRC_STARTS
+from saleae.analyzers import AnalyzerFrame, ChoicesSetting, HighLevelAnalyzer, NumberSetting
+
+BITS = "Bits per transfer of the SPI analyzer (0: work it out)"
+IDLE = "Pause that ends a transfer, in us (0: work it out)"
+
+
+def _chosen(setting: str) -> str | None:
+    return None if setting in ("", "auto", "unknown") else setting
+
+
+class Lp5899Analyzer(HighLevelAnalyzer):
+    result_types = RESULT_TYPES
+    crc = ChoicesSetting(["auto", *CRC_STARTS], label="CRC at the start")
+    chip = ChoicesSetting(["unknown", *CHIPS], label="LED drivers")
+    bits = NumberSetting(label=BITS, min_value=0, max_value=64)
+    idle = NumberSetting(label=IDLE, min_value=0)
+
+    def __init__(self) -> None:
+        self._input = SpiInput(lambda log: Lp5899(log, _chosen(self.crc), _chosen(self.chip)), self.bits, self.idle)
+
+    def decode(self, frame: AnalyzerFrame) -> list[AnalyzerFrame] | None:
+        return self._input.decode(frame)
+
+
+class Dlpa3005Analyzer(HighLevelAnalyzer):
+    result_types = RESULT_TYPES
+    rlim = NumberSetting(label="Sense resistor RLIM, in ohms (0: unknown)", min_value=0)
+    bits = NumberSetting(label=BITS, min_value=0, max_value=64)
+    idle = NumberSetting(label=IDLE, min_value=0)
+
+    def __init__(self) -> None:
+        self._input = SpiInput(lambda log: Dlpa3005(log, self.rlim or None), self.bits, self.idle)
+
+    def decode(self, frame: AnalyzerFrame) -> list[AnalyzerFrame] | None:
+        return self._input.decode(frame)
+
+
+class CcsiAnalyzer(HighLevelAnalyzer):
+    result_types = RESULT_TYPES
+    chip = ChoicesSetting(["unknown", *CHIPS], label="LED drivers")
+    # The frames of the two lines overlap in time, so one instance shows one line.
+    show = ChoicesSetting(["SOUT", "SIN"], label="Line to show")
+    bits = NumberSetting(label=BITS, min_value=0, max_value=64)
+
+    def __init__(self) -> None:
+        frames = Frames(keep=lambda event: event.line == (self.show or "SOUT").lower())
+        ccsi = Ccsi(frames.log, _chosen(self.chip))
+        self._input = BitInput(frames, Line(ccsi, "sout"), Line(ccsi, "sin"), self.bits)
+
+    def decode(self, frame: AnalyzerFrame) -> list[AnalyzerFrame] | None:
+        return self._input.decode(frame)

@@ -1,0 +1,199 @@
+"""What the sigrok decoders share. It is copied into each one's folder beside `protocols`, and runs on Python 3.4."""
+
+import sigrokdecode as srd
+
+from .protocols.host_words import HostWords
+from .protocols.log import Event, Log
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable  # novermin
+    from typing import Any, Protocol  # novermin
+
+    from .protocols.spi import SpiDecoder
+
+    class BitLine(Protocol):
+        idle_level = 0  # type: int
+
+        @property
+        def idle(self) -> "bool": ...
+
+        def push(self, bit: "int", time: "int") -> None: ...
+
+        def finish(self) -> None: ...
+
+
+IDLE_OPTION = {"id": "idle", "desc": "Pause that ends a transfer, in us (0: none)", "default": 0.0}
+
+
+def rows(*listed: "tuple[str, str]") -> "tuple[Any, Any]":
+    """`annotations` and `annotation_rows`, from singular ids and titles. Warnings and notes come last."""
+    listed += (("warning", "Warning"), ("note", "Note"))
+    return listed, tuple((name + "s", title + "s", (index,)) for index, (name, title) in enumerate(listed))
+
+
+class Base(srd.Decoder):
+    api_version = 3
+    license = "mit"
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.samplerate = None  # type: int | None
+        self._noted = set()  # type: set[str]
+
+    def metadata(self, key: "int", value: "int") -> None:
+        if key == srd.SRD_CONF_SAMPLERATE:
+            self.samplerate = value or None
+
+    def start(self) -> None:
+        self._ann, self._python = self.register(srd.OUTPUT_ANN), self.register(srd.OUTPUT_PYTHON)
+        self._classes = {name: index for index, (name, _) in enumerate(self.annotations)}
+        self.log = Log(self.samplerate, emit=self._show)
+        for option in type(self).options:  # sigrok-cli does not enforce `values`
+            value = self.options[option["id"]]
+            if value not in option.get("values", (value,)) or (isinstance(value, float) and value < 0):
+                valid = ", ".join(map(str, option.get("values", ("0 or more",))))
+                raise ValueError("{}: option {} is {!r}; it must be {}".format(self.id, option["id"], value, valid))
+
+    def number(self, name: "str") -> "float | None":
+        return float(self.options[name]) or None
+
+    def choice(self, name: "str") -> "str | None":
+        return None if self.options[name] in ("auto", "unknown", "") else str(self.options[name])
+
+    def row_of(self, event: "Event") -> "str":
+        return "register" if event.kind in ("write", "read", "setting") else "command"
+
+    def show_words(self, event: "Event") -> None:
+        """For a decoder whose words are known only with their event."""
+
+    def annotate(self, row: "str", start: "int", end: "int", texts: "list[str]") -> None:
+        self.put(start, end, self._ann, [self._classes[row], texts])
+
+    def note(self, text: "str", start: "int", end: "int") -> None:
+        if text not in self._noted:
+            self._noted.add(text)
+            self.annotate("note", start, end, [text, text.split(": ")[-1], "Note"])
+
+    def _show(self, event: "Event") -> None:
+        text, start, end = event.text, event.start, event.end
+        self.show_words(event)
+        self.annotate(self.row_of(event), start, end, _long_to_short(event, text))
+        for fault in event.faults:
+            self.annotate("warning", start, end, ["{}: {}".format(fault.rule, fault.message), fault.rule, "!"])
+        if len(self.log.notes) > len(self._noted & self.log.notes):
+            for note in sorted(self.log.notes):
+                self.note(note, start, end)
+        columns = {name: getattr(event, name) for name in ("device", "line", "name", "address", "value", "errors")}
+        columns.update(data=event.words(event.data), reply=event.words(event.reply), text=text)
+        self.put(start, end, self._python, [event.kind.upper(), columns])
+
+
+def _long_to_short(event: "Event", text: "str") -> "list[str]":
+    """The host shows the first text that fits."""
+    texts = [text, text.split(" -> ")[0], text.split(", ")[0], text.split(": ")[0], event.name, event.name[0]]
+    if event.register and event.value is not None:
+        texts[2] = "{}: {}".format(texts[3], event.register.brief(event.value, event.kind == "write"))
+        texts.append("{}={:X}".format(event.name, event.value))
+    return sorted({each.rstrip(": ") for each in texts if len(each) <= len(text)}, key=lambda each: (-len(each), each))
+
+
+class Stacked(Base):
+    """Stacks on `spi`. It goes by CS-CHANGE, BITS and DATA, since DSView sends no TRANSFER by default."""
+
+    inputs = ["spi"]
+
+    def device(self) -> "SpiDecoder":
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        Base.reset(self)
+        self._words = None  # type: HostWords | None
+        self._changed = None  # type: int | None
+        self._active = False  # words have come since CS last changed, which is how its polarity shows
+        self._size = self._last_edge = self._end = 0
+
+    def _open(self) -> "HostWords":
+        self.log.rate = self.samplerate  # some hosts tell it only after start()
+        self._words = HostWords(self.device(), self.log.ticks(self.options["idle"] / 1e6), self._show_word)
+        self._hex = "{{:0{}X}}".format((self._words.decoder.wordsize + 3) // 4).format
+        return self._words
+
+    def decode(self, start: "int", end: "int", packet: "list[Any]") -> None:
+        kind, mosi, miso = packet
+        words = self._words or self._open()
+        if kind == "BITS":
+            bits = mosi or miso
+            self._last_edge = bits[0][1]  # the last bit comes first
+            if len(bits) != self._size:
+                self._size = len(bits)
+                self._advice = words.advice(self._size) if mosi else "MOSI is not assigned in the SPI decoder"
+        elif kind == "DATA":
+            self._end = end
+            if self._advice:
+                self.annotate("warning", start, end, [self._advice, self._advice.split(": ")[-1], "!"])
+                return
+            if not self._active and self._changed is not None:
+                words.select(self._changed)
+            self._active = True
+            words.word(mosi, miso, self._size, start, self._last_edge)
+        elif kind == "CS-CHANGE" and miso is not None:  # here `mosi` and `miso` are the old and the new level
+            words.expect_cs()
+            if self._active:
+                words.release(start)
+            self._active, self._changed = False, None if mosi is None else start
+
+    def _show_word(self, mosi: "int", miso: "int | None", start: "int", end: "int") -> None:
+        self.put(start, end, self._ann, [0, [self._hex(mosi)]])
+        if miso is not None:
+            self.put(start, end, self._ann, [1, [self._hex(miso)]])
+
+    def end(self) -> None:
+        """Only DSView calls this."""
+        if self._words:
+            self._words.decoder.finish(self._end)
+
+
+class Clocked(Base):
+    """Reads the pins: a clock, a line out and a line back. Either line may be left out."""
+
+    inputs = ["logic"]
+
+    def lines(self) -> "tuple[BitLine, BitLine, bool, Callable[[], None] | None]":
+        """Both lines' framers, whether both clock edges count, and what to call at the end."""
+        raise NotImplementedError
+
+    def _matched(self, index: "int") -> "bool":
+        return bool(
+            self.matched >> index & 1 if isinstance(self.matched, int) else self.matched[index]
+        )  # DSView: a mask
+
+    def decode(self) -> None:
+        self.log.rate = self.samplerate
+        out, back, both_edges, finish = self.lines()
+        has_out, has_back = self.has_channel(1), self.has_channel(2)
+        if not (has_out or has_back):
+            raise ValueError("{}: assign at least one data line".format(self.id))
+        edge = "e" if both_edges else "r"
+        back_moves = [{2: "e"}] * has_back
+        busy = [{0: edge}] + back_moves
+        # While both lines rest, the library can skip the clock edges without waking Python.
+        resting = [{0: edge, 1: "l" if out.idle_level else "h"}] * has_out + back_moves
+        try:
+            level = self.wait()[2]
+            while True:
+                rests = (out.idle or not has_out) and (not has_back or (back.idle and level == back.idle_level))
+                pins = self.wait(resting if rests else busy)
+                if (has_out or not rests) and self._matched(0):
+                    if has_out:
+                        out.push(pins[1], self.samplenum)
+                    if has_back:  # it changes just after the edge, so the level before the edge counts
+                        back.push(level, self.samplenum)
+                level = pins[2]
+        except EOFError:  # libsigrokdecode 0.5 never says that the capture has ended
+            out.finish()
+            back.finish()
+            if finish:
+                finish()

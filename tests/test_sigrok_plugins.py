@@ -1,0 +1,155 @@
+import importlib
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, TRACES, ccsi_capture, other_python, simulated, spi_capture
+from plugin_cases import PIN_CASES, SPI_CASES, SPI_LINES, batch_events, case_id
+
+import buslint
+from buslint.plugins import hosts, installer
+
+HOSTS = ROOT / "tests/hosts"
+IDS = sorted(path.parent.name for path in ROOT.glob("decoders/*/pd.py"))
+COLUMNS = ("kind", "device", "line", "name", "address", "value", "data", "reply", "errors", "text")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    target = tmp_path_factory.mktemp("decoders")
+    installer.install(hosts.plugins("pulseview", target))
+    shutil.copytree(HOSTS / "recorder", target / "recorder")
+    return target
+
+
+@pytest.fixture
+def sigrok(sigrok_cli, folder):
+    def run(*arguments, plugins=folder, recorded="lp5899", quiet=True):
+        environment = {"PATH": "/usr/bin:/bin", "SIGROKDECODE_DIR": str(plugins), "RECORDED": recorded}
+        done = subprocess.run([sigrok_cli, *arguments], env=environment, capture_output=True, text=True)
+        assert not quiet or (done.returncode, done.stderr) == (0, "")  # it exits 0 when a decoder raises
+        return done.stdout if quiet else done.stderr
+
+    return run
+
+
+def spelled(name, lines):
+    return ":".join([name, *(f"{role}={channel}" for role, channel in lines.items())])
+
+
+def assert_equal_to_batch(sigrok, path, device, lines, size=None):
+    stack = f"{spelled('spi', lines)}:wordsize={size},{device}" if size else spelled(device, lines)
+    output = sigrok("-i", path, "-P", f"{stack},recorder", "-A", "recorder", recorded=device)
+    theirs = [json.loads(line.partition(": ")[2]) for line in output.splitlines()]
+    theirs.sort(key=lambda event: (event["start"], event["line"]))
+    ours = batch_events(path, device, lines)
+    assert theirs and [[e[key] for key in COLUMNS] for e in theirs] == [[e[key] for key in COLUMNS] for e in ours]
+
+
+@pytest.mark.parametrize(("trace", "device", "lines", "size"), SPI_CASES, ids=case_id)
+def test_stacked_decoders_equal_the_batch_decoder(sigrok, trace, device, lines, size):
+    assert_equal_to_batch(sigrok, TRACES / trace, device, lines, size)
+
+
+@pytest.mark.parametrize(("trace", "device", "lines"), PIN_CASES, ids=case_id)
+def test_pin_decoders_equal_the_batch_decoder(sigrok, trace, device, lines):
+    assert_equal_to_batch(sigrok, TRACES / trace, device, lines)
+
+
+@pytest.mark.parametrize("rule", ["cut-short", "timeout", "watchdog", "reply-crc", "fifo", "busy"])
+def test_faults_show_in_sigrok_too(sigrok, rule):
+    path, _ = simulated("lp5899", f"lp5899.{rule}")
+    assert_equal_to_batch(sigrok, path, "lp5899", SPI_LINES["lp5899"], 8)
+
+
+@pytest.mark.parametrize("missing", ["cs", "miso"])
+def test_without_a_line(sigrok, missing):
+    lines = {role: name for role, name in SPI_LINES["lp5899"].items() if role != missing}
+    assert_equal_to_batch(sigrok, TRACES / "lp5899-boot.sr", "lp5899", lines, 8)
+
+
+def test_one_ccsi_line_alone(sigrok):
+    for line in ("sout", "sin"):
+        assert_equal_to_batch(sigrok, TRACES / "ccsi.sr", "ccsi", {"clk": "SCLK", line: line.upper()})
+
+
+def test_the_list_is_silent_and_keeps_the_stock_decoders(sigrok, tmp_path):
+    stock, with_ours = (set(sigrok("-L", **settings).splitlines()) for settings in ({"plugins": tmp_path}, {}))
+    assert stock <= with_ours and {line.split()[0] for line in with_ours - stock} == {*IDS, "recorder"}
+
+
+def test_the_checkouts_folder_works_as_it_is(sigrok):
+    assert "TI LP5899" in sigrok("-L", plugins=ROOT / "decoders")
+
+
+def test_a_word_size_that_cannot_work_says_what_to_set(sigrok):
+    path = spi_capture(["123 456"], width=12)
+    assert "set the SPI word size to 16" in sigrok("-i", path, "-P", "spi:clk=CLK:mosi=MOSI:wordsize=12,lp5899")
+
+
+def test_a_wrong_option_is_refused(sigrok):
+    arguments = ("-i", spi_capture(["1234"]), "-P", "spi:clk=CLK:mosi=MOSI,lp5899:crc=crc32")
+    assert "it must be auto, ccitt-false, xmodem" in sigrok(*arguments, quiet=False)
+
+
+@pytest.fixture
+def decoder_class(folder, monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(folder), str(HOSTS), *sys.path])
+    return lambda name: importlib.import_module(name).Decoder
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_masters_loader_rules(decoder_class, name):
+    decoder = decoder_class(name)
+    assert decoder.id == name and decoder.api_version == 3 and sys.modules[name].__doc__
+    assert len(decoder.desc) <= 55 and decoder.desc.endswith(".") and decoder.tags == sorted(decoder.tags)
+    channels = (*getattr(decoder, "channels", ()), *getattr(decoder, "optional_channels", ()))
+    assert all(set(channel) == {"id", "name", "desc"} for channel in channels)
+    assert all(type(each) is list for each in (decoder.inputs, decoder.outputs, decoder.tags))
+    assert all(type(each) is tuple for each in (decoder.options, decoder.annotations, decoder.annotation_rows))
+    ids = [each[0] for each in decoder.annotations + decoder.annotation_rows]
+    for unique in (ids, decoder.tags, [each["id"] for each in channels], [each["id"] for each in decoder.options]):
+        assert len(set(unique)) == len(unique)
+    assert sorted(n for row in decoder.annotation_rows for n in row[2]) == list(range(len(decoder.annotations)))
+    for option in decoder.options:
+        assert type(option["default"]) in (str, int, float) and type(option.get("values", ())) is tuple
+        assert all(type(value) is type(option["default"]) for value in option.get("values", ()))
+
+
+def started(decoder_class):
+    decoder = decoder_class()
+    decoder.options = {option["id"]: option["default"] for option in decoder_class.options}
+    decoder.start()
+    decoder.metadata(sys.modules["sigrokdecode"].SRD_CONF_SAMPLERATE, 100_000_000)
+    return decoder
+
+
+def test_dsview_has_a_mask_for_matched(decoder_class):
+    decoder = started(decoder_class("ccsi"))
+    capture = buslint.load(ccsi_capture(["AA10", "AA0A 0 0 1"], ["AA11"]))
+    (chunk,) = capture.chunks(capture.channels)
+    decoder.samples = [[word >> bit & 1 for bit in range(3)] for word in chunk.levels.tolist()]
+    decoder.decode()
+    assert [data[1]["name"] for output, data in decoder.puts if output] == ["W_CHIP_INDEX", "W_CHIP_INDEX", "W_FC10"]
+
+
+def test_dsview_sends_no_transfer_and_calls_end(decoder_class):
+    decoder = started(decoder_class("lp5899"))
+    decoder.decode(0, 0, ["CS-CHANGE", None, 0])
+    decoder.decode(5, 5, ["CS-CHANGE", 0, 1])  # active high
+    decoder.decode(10, 170, ["BITS", [[0, 160, 170]] * 16, None])
+    decoder.decode(10, 170, ["DATA", 0xA1C0, None])
+    decoder.end()
+    assert [data[1]["text"] for output, data in decoder.puts if output] == ["REG_WR_CRC A1C0 (not completed) (partial)"]
+
+
+def test_the_decoders_load_in_the_oldest_python_at_hand(folder):
+    code = f"import sys; sys.path[:0] = [{str(folder)!r}, {str(HOSTS)!r}]; import {', '.join(IDS)}"
+    subprocess.run([other_python("3.4", "3.5", "3.6", "3.7", "3.8"), "-I", "-c", code], check=True)
+
+
+def test_every_trace_with_a_bus_is_run():
+    without_bus = {path.name for path in TRACES.glob("*.sr")} - {case[0] for case in SPI_CASES + PIN_CASES}
+    assert all(name.startswith("headlight") for name in without_bus)
