@@ -1,4 +1,5 @@
 from .protocols.dlpa3005 import Dlpa3005
+from .protocols.log import Event
 from .sigrok_host import IDLE_OPTION, Stacked, rows
 
 
@@ -16,3 +17,6 @@ class Decoder(Stacked):
 
     def device(self) -> "Dlpa3005":
         return Dlpa3005(self.log, self.number("rlim"))
+
+    def has_one_register(self, command: "Event") -> "bool":
+        return len(command.data or b"") == 2

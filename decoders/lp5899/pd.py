@@ -1,7 +1,7 @@
 from .protocols.log import Event
 from .protocols.lp589x_map import CHIPS
 from .protocols.lp5899 import Lp5899
-from .protocols.lp5899_map import CRC_STARTS
+from .protocols.lp5899_map import CRC_STARTS, Command
 from .sigrok_host import IDLE_OPTION, Stacked, rows
 
 
@@ -28,6 +28,11 @@ class Decoder(Stacked):
 
     def device(self) -> "Lp5899":
         return Lp5899(self.log, self.choice("crc"), self.choice("chip"))
+
+    def has_one_register(self, command: "Event") -> "bool":
+        if command.device != "lp5899" or command.address is None:
+            return False
+        return Command(int.from_bytes((command.data or b"")[:2], "big")).length == 1
 
     def row_of(self, event: "Event") -> "str":
         return "led-" * (event.device == "ccsi") + Stacked.row_of(self, event)

@@ -42,6 +42,7 @@ class Base(srd.Decoder):
     def reset(self) -> None:
         self.samplerate = None  # type: int | None
         self._noted = set()  # type: set[str]
+        self._whole = None  # type: Event | None
 
     def metadata(self, key: "int", value: "int") -> None:
         if key == srd.SRD_CONF_SAMPLERATE:
@@ -66,6 +67,9 @@ class Base(srd.Decoder):
     def row_of(self, event: "Event") -> "str":
         return "register" if event.kind in ("write", "read", "setting") else "command"
 
+    def has_one_register(self, command: "Event") -> "bool":
+        return False
+
     def show_words(self, event: "Event") -> None:
         """For a decoder whose words are known only with their event."""
 
@@ -80,24 +84,37 @@ class Base(srd.Decoder):
     def _show(self, event: "Event") -> None:
         text, start, end = event.text, event.start, event.end
         self.show_words(event)
+        if event.kind == "command":
+            self._whole = event if self.has_one_register(event) else None
+        elif self._whole and event.kind in ("write", "read") and start <= self._whole.end:
+            start, end = self._whole.start, self._whole.end  # one word is too narrow to show its fields
         self.annotate(self.row_of(event), start, end, _long_to_short(event, text))
         for fault in event.faults:
-            self.annotate("warning", start, end, ["{}: {}".format(fault.rule, fault.message), fault.rule, "!"])
+            short = fault.rule.partition(".")[2]
+            self.annotate("warning", start, end, ["{}: {}".format(fault.rule, fault.message), fault.rule, short, "!"])
         if len(self.log.notes) > len(self._noted & self.log.notes):
             for note in sorted(self.log.notes):
                 self.note(note, start, end)
         columns = {name: getattr(event, name) for name in ("device", "line", "name", "address", "value", "errors")}
         columns.update(data=event.words(event.data), reply=event.words(event.reply), text=text)
-        self.put(start, end, self._python, [event.kind.upper(), columns])
+        self.put(event.start, event.end, self._python, [event.kind.upper(), columns])
 
 
 def _long_to_short(event: "Event", text: "str") -> "list[str]":
     """The host shows the first text that fits."""
-    texts = [text, text.split(" -> ")[0], text.split(", ")[0], text.split(": ")[0], event.name, event.name[0]]
+    texts = [text, text.split(" -> ")[0], text.split(", ")[0], text.split(": ")[0], event.name] + _abbreviations(event)
     if event.register and event.value is not None:
         texts[2] = "{}: {}".format(texts[3], event.register.brief(event.value, event.kind == "write"))
         texts.append("{}={:X}".format(event.name, event.value))
     return sorted({each.rstrip(": ") for each in texts if len(each) <= len(text)}, key=lambda each: (-len(each), each))
+
+
+def _abbreviations(event: "Event") -> "list[str]":
+    """REG_WR_CRC gives REG_WR and WR, FWD_WR_CRC gives FWD_WR and FWD, and W_SRAM gives SRAM."""
+    if event.kind in ("write", "read"):
+        return [event.kind[0].upper()]
+    parts = [part for part in event.name.split("_") if part not in ("CRC", "END")]
+    return ["_".join(parts), parts[0] if parts[0] == "FWD" else parts[-1].replace("SOFT", "")]
 
 
 class Stacked(Base):
