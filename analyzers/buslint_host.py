@@ -24,6 +24,7 @@ class Frames:
 
     def __init__(self, keep: Callable[[Event], bool] = lambda event: True) -> None:
         self.log = Log(PICOSECONDS, resolution=100_000)  # 10 MS/s, until a frame shows the sample period
+        self.log.live = True
         self._keep = keep
         self._origin: tuple[GraphTime, type[GraphTimeDelta]] | None = None
         self._free = 0  # the end of the last frame returned
@@ -146,9 +147,12 @@ class BitLine(Protocol):
 class BitInput:
     """Feeds two lines from Simple Parallel (D0 and D1), or from SPI words of `bits` bits (MOSI and MISO)."""
 
-    def __init__(self, frames: Frames, out: BitLine, back: BitLine, bits: float) -> None:
+    def __init__(
+        self, frames: Frames, out: BitLine, back: BitLine, bits: float, on_d2: Callable[[int], None] | None = None
+    ) -> None:
         self._frames, self._lines, self._bits = frames, (out, back), int(bits or 0)
         self._last: int | None = None
+        self._on_d2, self._d2 = on_d2, 1  # called when D2 rises
 
     def decode(self, frame: AnalyzerFrame) -> list[AnalyzerFrame] | None:
         frames = self._frames
@@ -162,6 +166,9 @@ class BitInput:
         start = frames.ticks(frame.start_time)
         step = (frames.ticks(frame.end_time) - start) / (size - 0.5) if size > 1 else start - (self._last or start)
         self._last = start
+        d2, self._d2 = self._d2, frame.data.get("data", 0) >> 2 & 1
+        if self._on_d2 and self._d2 > d2:
+            self._on_d2(start)
         if step:
             frames.log.resolution = max(round(step / 2), 1)  # the sample period is not told, and is at most this
         pairs = zip(self._lines, values)

@@ -46,6 +46,7 @@ def run(bench: Bench) -> None:
     ours("the same events in ten times the samples", sparse, peer, "check", "lp5899")
     matrix = bench.input("matrix.sr", partial(inputs.matrix, commands=COMMANDS))
     ours("seven channels", matrix, peer, "check", "lp5899:chip=lp5890")
+    ours("one second at 120 MS/s", bench.input("adc.sr", inputs.adc), peer, "check", "tps99002s_adc")
     if shared := shared_folder():
         flash = shared / "captures/sigrok/chip_erase_and_writes.sr"
         peer = sigrok("sigrok-cli `spi`, real flash capture", flash, "spi:clk=CLK:mosi=MOSI:miso=MISO:cs=CS")

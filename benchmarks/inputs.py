@@ -7,6 +7,7 @@ import numpy as np
 
 from buslint.captures.model import Levels
 from buslint.protocols.lp589x_map import CHIPS, W_CHIP_INDEX, W_SRAM
+from buslint.simulate.hud import AdcBus
 from buslint.simulate.led_boards import TI_CLEAR, TI_SETTINGS
 from buslint.simulate.lp5899 import SPI_LINES, Board, with_crc
 from buslint.simulate.writers import write_sr
@@ -62,3 +63,14 @@ def matrix(path: Path, commands: int) -> None:
     period = 1000 * SAMPLES_A_COMMAND
     head, middle, tail = np.split(np.concatenate(list(waveform.blocks())), [period, 2 * period])
     write_sr(path, list(waveform.lines), waveform.rate, [head, *[middle] * (commands // 1000 - 2), tail])
+
+
+def adc(path: Path) -> None:
+    """One second of the ADC bus at 120 MS/s: 120 video frames of 63 samples."""
+    random, bus = np.random.default_rng(0), AdcBus()
+    bus.sequence()
+    for number in range(63):
+        bus.sample(1 + number % 7, int(random.integers(256, 4095)))
+    bus.cycle = 250_000
+    waveform = bus.finish()
+    write_sr(path, list(waveform.lines), waveform.rate, list(waveform.blocks()) * 120)

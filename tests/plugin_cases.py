@@ -8,9 +8,11 @@ from buslint.devices import DEVICES
 SPI_LINES = {
     "lp5899": {"clk": "SCLK", "mosi": "SDI", "miso": "SDO", "cs": "CS"},
     "dlpa3005": {"clk": "SPI_CLK", "mosi": "SPI_MOSI", "miso": "SPI_MISO", "cs": "SPI_SS_Z"},
+    "tps99002s": {"clk": "SPI1_CLK", "mosi": "SPI1_DIN", "miso": "SPI1_DOUT", "cs": "SPI1_SS_Z"},
 }
 PIN_LINES = [("ccsi", {"clk": clock, "sout": "SOUT", "sin": "SIN"}) for clock in ("SCLK", "CLK_O")]
-WORD_SIZES = {"lp5899": (8, 16), "dlpa3005": (8,)}
+PIN_LINES += [("tps99002s_adc", {"clk": "SEQ_CLK", "mosi": "ADC_MOSI", "miso": "ADC_MISO"})]
+WORD_SIZES = {"lp5899": (8, 16), "dlpa3005": (8,), "tps99002s": (27, 9)}
 
 
 def buses(candidates):

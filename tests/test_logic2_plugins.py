@@ -44,7 +44,7 @@ def test_spi_analyzers_equal_the_batch_decoder(logic2, trace, device, lines, siz
 
 
 @pytest.mark.parametrize("bits", [None, 64, 17])
-@pytest.mark.parametrize(("trace", "device", "lines"), PIN_CASES[-2:], ids=case_id)
+@pytest.mark.parametrize(("trace", "device", "lines"), PIN_CASES, ids=case_id)
 def test_bit_analyzers_equal_the_batch_decoder(logic2, trace, device, lines, bits):
     path = TRACES / trace
     inputs = spi_frames(path, *lines.values(), None, bits) if bits else parallel_frames(path, *lines.values())

@@ -89,6 +89,27 @@ def test_a_word_size_that_cannot_work_says_what_to_set(sigrok):
     assert "set the SPI word size to 16" in sigrok("-i", path, "-P", "spi:clk=CLK:mosi=MOSI:wordsize=12,lp5899")
 
 
+def test_the_default_word_size_works_for_a_layout_of_whole_bytes_and_says_so_for_others(sigrok):
+    layouts = ":mosi_layout=write address[6..0] value[15..0]:miso_layout=x*8 value[15..0]"
+    stack = "spi:clk=CLK:mosi=MOSI:miso=MISO:cs=CS,tps99002s"
+    path = spi_capture(["00 00 00 | 00 00 21"], width=8)
+    assert "Major=2, Minor=1" in sigrok("-i", path, "-P", stack + layouts)
+    assert "set the SPI word size to 27" in sigrok("-i", path, "-P", stack)
+
+
+def test_a_wrong_layout_is_no_flood(sigrok):
+    stack = "tps99002s_adc:clk=SEQ_CLK:mosi=ADC_MOSI:mosi_layout=1 x*8 even(8) 0"
+    output = sigrok("-i", TRACES / "hud-adc.sr", "-P", stack, "-A", "tps99002s_adc=warnings:notes")
+    assert output.count("breaks even parity") == 4 and output.count("odd and even are likely swapped") == 1
+
+
+def test_seq_start_groups_the_samples(sigrok):
+    lines = {"clk": "SEQ_CLK", "mosi": "ADC_MOSI", "miso": "ADC_MISO", "seq_start": "SEQ_START"}
+    path, _ = simulated("hud-adc", "tps99002s_adc.samples-per-frame")
+    output = sigrok("-i", path, "-P", spelled("tps99002s_adc", lines), "-A", "tps99002s_adc=sequences:warnings")
+    assert "SEQUENCE (12 samples)" in output and "SEQUENCE (64 samples)" in output and "samples-per-frame" in output
+
+
 def test_a_wrong_option_is_refused(sigrok):
     arguments = ("-i", spi_capture(["1234"]), "-P", "spi:clk=CLK:mosi=MOSI,lp5899:crc=crc32")
     assert "it must be auto, ccitt-false, xmodem" in sigrok(*arguments, quiet=False)

@@ -92,12 +92,12 @@ def test_long_transfers_are_shortened_in_the_text_only():
 
 @pytest.mark.parametrize("rows", [7, 100_000])
 def test_times_are_measured_for_each_transfer(rows):
-    path = spi_capture(["5555", "5555"], frequency=10e6, rate=1e9, lead=70e-9, lag=30e-9, gap=200e-9)
+    path = spi_capture(["5555 | 5555"] * 2, frequency=10e6, rate=1e9, lead=70e-9, lag=30e-9, gap=200e-9)
     decoded = decode_capture(buslint.load(path), [Spec.parse("spi")], lambda spec: MEASURES, rows=rows)
     last = {name: measure.value[-1] for name, measure in decoded.traces[0].measures.items()}
     assert last == {
         "period": 100, "high": 50, "low": 50, "lead": 70, "lag": 30, "cs_hold": 80, "cs_high": 200,
-        "setup": 50, "hold": 50,
+        "setup": 50, "hold": 50, "delay": 0,
     }  # fmt: skip
 
 

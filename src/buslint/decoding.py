@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from .captures.model import CHUNK_ROWS, MOST_AT_ONCE, Capture
+from .devices.rails import read_rails
 from .devices.spec import Spec
 from .devices.trace import Trace
 from .errors import DeviceError
@@ -49,7 +50,7 @@ def event_table(traces: Sequence[Trace], text: bool) -> pa.Table:
     for trace in traces:
         # Two ports of one chip share its pins.
         own = {(trace.device.name, role, trace.channels[role]) for role in trace.channels}
-        shared = {role for _, role, _ in own & pins} & set(trace.pins)
+        shared = {role for _, role, _ in own & pins} & {*trace.pins, *trace.rails}
         events = [event for event in trace.log.events if event.line not in shared] if shared else trace.log.events
         tables.append(trace.bulk(text) if trace.bulk else table_of_events(events, text))
         pins |= own
@@ -109,5 +110,6 @@ def decode_capture(
         if progress:
             progress(chunk.progress)
     for trace in traces:
+        read_rails(trace, rows)
         trace.finish()
     return Decoded(capture, specs, traces)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable  # novermin
     from typing import Any, Protocol  # novermin
 
+    from .protocols.layout import Layout
     from .protocols.spi import SpiDecoder
 
     class BitLine(Protocol):
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 
 
 IDLE_OPTION = {"id": "idle", "desc": "Pause that ends a transfer, in us (0: none)", "default": 0.0}
+LAYOUT_OPTIONS = (
+    {"id": "mosi_layout", "desc": "MOSI layout (empty: assumed)", "default": ""},
+    {"id": "miso_layout", "desc": "MISO layout (empty: assumed)", "default": ""},
+)
 
 
 def rows(*listed: "tuple[str, str]") -> "tuple[Any, Any]":
@@ -63,6 +68,10 @@ class Base(srd.Decoder):
 
     def choice(self, name: "str") -> "str | None":
         return None if self.options[name] in ("auto", "unknown", "") else str(self.options[name])
+
+    def layouts(self, parse: "Callable[[str], Layout]") -> "tuple[Layout | None, Layout | None]":
+        mosi, miso = (self.options[option["id"]].strip() for option in LAYOUT_OPTIONS)
+        return parse(mosi) if mosi else None, parse(miso) if miso else None
 
     def row_of(self, event: "Event") -> "str":
         return "register" if event.kind in ("write", "read", "setting") else "command"
@@ -106,6 +115,8 @@ def _long_to_short(event: "Event", text: "str") -> "list[str]":
     if event.register and event.value is not None:
         texts[2] = "{}: {}".format(texts[3], event.register.brief(event.value, event.kind == "write"))
         texts.append("{}={:X}".format(event.name, event.value))
+    elif event.volts is not None:
+        texts.append("{} {:.2f} V".format(event.name, event.volts))
     return sorted({each.rstrip(": ") for each in texts if len(each) <= len(text)}, key=lambda each: (-len(each), each))
 
 
@@ -178,8 +189,8 @@ class Clocked(Base):
 
     inputs = ["logic"]
 
-    def lines(self) -> "tuple[BitLine, BitLine, bool, Callable[[], None] | None]":
-        """Both lines' framers, whether both clock edges count, and what to call at the end."""
+    def lines(self) -> "tuple[BitLine, BitLine, bool, Callable[[int], None] | None]":
+        """Both lines' framers, whether both clock edges count, and what to call when a fourth channel rises."""
         raise NotImplementedError
 
     def _matched(self, index: "int") -> "bool":
@@ -189,20 +200,24 @@ class Clocked(Base):
 
     def decode(self) -> None:
         self.log.rate = self.samplerate
-        out, back, both_edges, finish = self.lines()
+        out, back, both_edges, on_rise = self.lines()
         has_out, has_back = self.has_channel(1), self.has_channel(2)
         if not (has_out or has_back):
             raise ValueError("{}: assign at least one data line".format(self.id))
         edge = "e" if both_edges else "r"
-        back_moves = [{2: "e"}] * has_back
-        busy = [{0: edge}] + back_moves
+        on_rise = on_rise if on_rise and self.has_channel(3) else None
+        others = [{2: "e"}] * has_back + [{3: "r"}] * bool(on_rise)
+        busy = [{0: edge}] + others
         # While both lines rest, the library can skip the clock edges without waking Python.
-        resting = [{0: edge, 1: "l" if out.idle_level else "h"}] * has_out + back_moves
+        resting = [{0: edge, 1: "l" if out.idle_level else "h"}] * has_out + others
         try:
             level = self.wait()[2]
             while True:
                 rests = (out.idle or not has_out) and (not has_back or (back.idle and level == back.idle_level))
-                pins = self.wait(resting if rests else busy)
+                conditions = resting if rests else busy
+                pins = self.wait(conditions)
+                if on_rise and self._matched(len(conditions) - 1):
+                    on_rise(self.samplenum)
                 if (has_out or not rests) and self._matched(0):
                     if has_out:
                         out.push(pins[1], self.samplenum)
@@ -212,5 +227,3 @@ class Clocked(Base):
         except EOFError:  # libsigrokdecode 0.5 never says that the capture has ended
             out.finish()
             back.finish()
-            if finish:
-                finish()

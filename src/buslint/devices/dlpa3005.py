@@ -3,13 +3,23 @@
 from .. import units
 from ..protocols.dlpa3005 import Dlpa3005
 from ..protocols.dlpa3005_chip import GROUPS, TRACKED
-from ..protocols.dlpa3005_map import REGISTERS
+from ..protocols.dlpa3005_map import REGISTERS, VBIAS, VOFFSET, VRESET
 from ..wire.spi_timing import MEASURES
 from .buses import SpiDevice
 from .model import IDLE, Device, Option, Source, pin, spi_roles
+from .rails import TIME_TOLERANCE, mirror_rails, rail_options
 from .trace import Trace
 
 _REGISTERS = {REGISTERS[address].name: REGISTERS[address] for address in sorted(REGISTERS)}
+ROLES = (
+    *spi_roles(cs="spi_ss_z ss_z spi_csz"),
+    pin("proj_on", "turns the chip on"),
+    pin("reset_z", "reset to the controller"),
+    pin("int_z", "interrupt, low on a fault"),
+    pin("ch_sel_0", "LED select, low bit", "led_sel_0"),
+    pin("ch_sel_1", "LED select, high bit", "led_sel_1"),
+    *mirror_rails(VOFFSET, VBIAS, VRESET),
+)
 
 
 def connect(trace: Trace) -> None:
@@ -21,17 +31,12 @@ def connect(trace: Trace) -> None:
 DEVICE = Device(
     name="dlpa3005",
     title="DLPA3005 PMIC and LED driver",
-    roles=(
-        *spi_roles(cs="spi_ss_z ss_z spi_csz"),
-        pin("proj_on", "turns the chip on"),
-        pin("reset_z", "reset to the controller"),
-        pin("int_z", "interrupt, low on a fault"),
-        pin("ch_sel_0", "LED select, low bit", "led_sel_0"),
-        pin("ch_sel_1", "LED select, high bit", "led_sel_1"),
-    ),
+    roles=ROLES,
     own_options=(
         Option("rlim", "the sense resistor, such as 9.4mOhm, to show LED currents in amperes", units.ohms),
         IDLE,
+        TIME_TOLERANCE,
+        *rail_options(ROLES),
     ),
     connect=connect,
     sources=(

@@ -24,6 +24,8 @@ class Role:
     about: str
     aliases: tuple[str, ...] = ()
     kind: str = BUS
+    volts: tuple[float, float, float | None] | None = None  # a rail's lowest, nominal and highest
+    thresholds: tuple[float, float] | None = None  # where a rail counts as off and as on, if not about half way
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,9 @@ class Device:
 
     @property
     def all_sources(self) -> tuple[Source, ...]:
-        pins = [role.name for role in self.roles if role.kind != BUS]
-        return (*self.sources, *(Source(self.name, pin, ["edge"], [pin.upper()], [pin]) for pin in pins))
+        kinds = {PIN: ["edge"], RAIL: ["edge", "ramp", "level"]}
+        pins = [role for role in self.roles if role.kind != BUS]
+        return (*self.sources, *(Source(self.name, p.name, kinds[p.kind], [p.name.upper()], [p.name]) for p in pins))
 
 
 def one_of(*choices: str) -> Callable[[str], str]:

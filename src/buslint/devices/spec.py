@@ -45,7 +45,7 @@ class Spec:
                 raise DeviceError(f"{device.name}: {unknown('role or option', key.strip(), valid)}")
             if known in labels or known in given:
                 raise DeviceError(f"{device.name}: {known} is given twice")
-            (given if known in device.options else labels)[known] = value.strip()
+            (given if known in device.options else labels)[known] = _unquoted(value.strip())
         values = {}
         for option in device.options.values():
             try:
@@ -88,3 +88,8 @@ def find_device(name: str) -> Device:
     if device is None:
         raise DeviceError(unknown("device", name.strip(), DEVICES))
     return device
+
+
+def _unquoted(text: str) -> str:
+    """Quotes that no shell has taken off, as around a pasted layout."""
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text

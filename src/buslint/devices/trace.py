@@ -10,8 +10,9 @@ import numpy as np
 from ..captures.model import Capture, Channel, Chunk
 from ..errors import DeviceError
 from ..protocols.log import Event, Log
-from ..wire.timing import Measure
-from .model import BUS, Device
+from ..wire.rails import Rail
+from ..wire.timing import NEVER, Measure
+from .model import BUS, RAIL, Device
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -43,13 +44,17 @@ class Trace:
         self.timed_lines: set[str] = set()  # what a listener can measure, as the measures' prefixes
         self.bulk: Callable[[bool], pa.Table] | None = None  # events that never were Python objects; takes `text`
         self.words = 0  # how much the buses carried
-        self.start = self.end = 0
+        self.rails: dict[str, Rail] = {}  # those on analog channels
+        self.start, self.end = NEVER, -NEVER
         self.pin_changes: list[PinChange] = []  # in the current chunk
         self.pins = [role.name for role in device.roles if role.kind != BUS and role.name in channels]
         self.pins = [name for name in self.pins if not channels[name].analog]
         self._started = False
         if not channels:
             raise self.error(f"no channel is named like one of its roles. {self.hint()}")
+        for role in device.roles:
+            if role.kind != RAIL and role.name in channels and channels[role.name].analog:
+                raise self.error(f"{role.name} is on the analog channel {channels[role.name].name!r}; give a threshold")
         device.connect(self)
 
     def error(self, cause: str) -> DeviceError:
@@ -82,11 +87,13 @@ class Trace:
                 self.edge(role, time, level)
                 self.pin_changes.append((time, role, level))
         self.pin_changes.sort()
-        if not self._started:
-            self.start, self._started = chunk.start, True
-        self.end = chunk.end
+        self._started = True
+        self.span(chunk.start, chunk.end)
         for listener in self.listeners:
             listener.feed(chunk)
+
+    def span(self, start: int, end: int) -> None:
+        self.start, self.end = min(self.start, start), max(self.end, end)
 
     def edge(self, role: str, time: int, level: int) -> None:
         event = Event(time, time, self.device.name, role, "edge", role.upper(), None, _edge_text)

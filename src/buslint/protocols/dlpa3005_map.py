@@ -15,6 +15,10 @@ LEAST_IDAC = 0x33
 LEAST_UVLO = 6.21  # 6.5, note 1
 UNPROTECTED = range(0x02, 0x0A)
 EEPROM = range(0x30, 0x36)
+# 6.5: lowest, nominal and highest voltage
+VOFFSET, VBIAS, VRESET = (9.7, 10.0, 10.3), (17.7, 18.0, 18.3), (-14.3, -14.0, -13.7)
+# 9.1: seconds from PROJ_ON low until VBIAS and VRESET stop regulating, until VOFFSET does, and until the discharge
+BIAS_STOPS, OFFSET_STOPS, DISCHARGE_STARTS = 25e-3, 35e-3, 36e-3
 
 # fmt: off
 ILIM_MILLIVOLTS = [17, 20, 23, 25, 29, 37, 44, 59, 73, 88, 102, 117, 133, 154, 176, 197]

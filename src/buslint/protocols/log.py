@@ -80,6 +80,7 @@ class Log:
         self.rate = rate  # ticks a second; None where the times mean nothing
         self.resolution = resolution  # the sample period, in ticks
         self.events = []  # type: list[Event]
+        self.live = emit is not None  # events are shown as they come, and cannot be taken back
         self.emit = emit or self.events.append
         self.judged = collections.defaultdict(int)  # type: dict[str, int]
         self.reasons = {}  # type: dict[str, str]

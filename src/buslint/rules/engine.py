@@ -53,7 +53,7 @@ def judge(decoded: Decoded, user_rules: Sequence[Rule] = (), waivers: Sequence[W
     rules: dict[str, Rule] = {}
     parts: dict[str, list[Outcome]] = {}
     for trace in decoded.traces:
-        evidence = Evidence([trace])
+        evidence = Evidence([trace], decoded.traces)
         for rule in rules_of(trace.device):
             rules[rule.id] = rule
             missing = _missing_roles(rule, trace)

@@ -24,8 +24,9 @@ Conditions = Mapping[str, tuple[Any, ...]]  # a pin or setting -> the values tha
 
 
 class Evidence:
-    def __init__(self, traces: Sequence[Trace]) -> None:
+    def __init__(self, traces: Sequence[Trace], neighbours: Sequence[Trace] = ()) -> None:
         self.traces = traces
+        self._neighbours = neighbours  # the capture's other devices, which may know a chip's state
         self.trace = traces[0]  # a built-in rule sees one device at a time
         self.rate = self.trace.rate
         self.resolution = self.trace.log.resolution
@@ -39,7 +40,8 @@ class Evidence:
         """Whole events, with times in ticks. `slack` is how far off each time may be."""
         table = event_table(self.traces, text=False).drop_columns(["data", "reply", "errors", "text", "bits"])
         events = to_frame(table).astype({"start": np.int64, "end": np.int64})
-        events["slack"] = self.resolution
+        slacks = {role: rail.slack for trace in self.traces for role, rail in trace.rails.items()}
+        events["slack"] = events["line"].map(slacks).fillna(0).clip(lower=self.resolution).astype(np.int64)
         return events[~events["partial"]]
 
     @cached_property
@@ -67,7 +69,7 @@ class Evidence:
                 return f"no probed signal can show {selector}"
         return None
 
-    def select(self, selector: Selector) -> pd.DataFrame:
+    def select(self, selector: Selector, kinds_left_out: Sequence[str] = ("ramp", "level")) -> pd.DataFrame:
         events = self.events
         for column, values in selector.columns.items():
             if column in ("address", "value"):
@@ -77,6 +79,8 @@ class Evidence:
                 events = events[
                     events[column].isin([p for p in present if any(fnmatchcase(p, str(v)) for v in values)])
                 ]
+        if "kind" not in selector.columns:  # a rail goes by its edges, as a pin does, unless more is asked for
+            events = events[~events["kind"].isin(kinds_left_out)]
         for name, value in selector.fields.items():
             events = events[self.field(events, name).isin([value])]
         return events
@@ -92,6 +96,9 @@ class Evidence:
         return values
 
     def history(self, name: str) -> list[tuple[int, Any]]:
+        if name == "TOP_STATE":  # either port of the chip may have read it
+            states = [trace.log.states.get(name, []) for trace in dict.fromkeys((*self.traces, *self._neighbours))]
+            return sorted((change for each in states for change in each), key=lambda change: change[0])
         return next((trace.log.states[name] for trace in self.traces if name in trace.log.states), [])
 
     def low_stretches(self, pin: str) -> list[tuple[int, int]]:

@@ -8,6 +8,7 @@ from .. import units
 from ..captures.model import Ticks
 from ..devices import DEVICES
 from ..devices.model import BUS
+from ..devices.rails import TIME_TOLERANCE
 from ..protocols.log import quantity
 from .evidence import Conditions, Evidence
 from .model import Check, Finding, Outcome, Rule, Selector
@@ -86,17 +87,20 @@ class Interval(Check):
 class Window(Check):
     """After each `after`, the next `expect` comes within the limits."""
 
-    KEYS = ("after", "expect", "min", "max", "while", "unless", "cancel", "optional")
+    KEYS = ("after", "expect", "min", "max", "while", "unless", "cancel", "typical")
 
     def __init__(self, table: Table) -> None:
         self.after, self.expect = read_selector(table.table("after")), read_selector(table.table("expect"))
-        self.least, self.most = table.bounds(units.duration)
+        self.typical = table.get("typical", units.duration)
+        self.least, self.most = table.bounds(units.duration, required=self.typical is None)
         self.during, self.unless = read_conditions(table, "while"), read_conditions(table, "unless")
         self.cancel = _optional(table, "cancel")
-        self.optional = table.get("optional", boolean, False)
 
     def bounds(self, evidence: Evidence) -> tuple[float | None, float | None]:
-        return self.least, self.most
+        if self.typical is None:
+            return self.least, self.most
+        allowed = max(trace.options.get("time_tolerance", TIME_TOLERANCE.default) for trace in evidence.traces)
+        return self.least or self.typical * (1 - allowed), self.most or self.typical * (1 + allowed)
 
     def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
         if reason := evidence.blind_to(self.after, self.expect):
@@ -120,8 +124,6 @@ class Window(Check):
 
         early = came & (waited + slack < (least or 0) * evidence.rate * (1 - 1e-12))
         late = waited - slack > (np.inf if most is None else most * evidence.rate * (1 + 1e-12))
-        if self.optional:
-            late &= came
         judged = came | late | ((most is None) & (waited >= (least or 0) * evidence.rate))
         findings = []
         for i in np.flatnonzero(early | late):

@@ -15,11 +15,12 @@ _QUEUE_SECONDS = 0.1  # far more than a full TX FIFO takes to drain at the lowes
 
 
 class Forbid(Check):
-    KEYS = ("of", "while", "unless")
+    KEYS = ("of", "while", "unless", "message")
 
     def __init__(self, table: Table) -> None:
         self.of = read_selector(table.table("of"))
         self.during, self.unless = read_conditions(table, "while"), read_conditions(table, "unless")
+        self.message = table.get("message", text)
 
     def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
         if reason := evidence.blind_to(self.of):
@@ -28,11 +29,11 @@ class Forbid(Check):
             return Outcome(reason=f"the capture does not show {unseen[0]}")
         events = evidence.select(self.of)
         times = events["start"].to_numpy()
-        wrong = evidence.holds(self.during, times, before=True)
+        wrong = evidence.holds(self.during, times, before=True) & evidence.holds(self.during, times)
         if self.unless:
             wrong &= ~evidence.holds(self.unless, times, before=True)
         state = " and ".join(f"{name} is {' or '.join(map(str, values))}" for name, values in self.during.items())
-        message = f"{self.of} occurs" + f" while {state}" * bool(state)
+        message = self.message or f"{self.of} occurs" + f" while {state}" * bool(state)
         spans = zip(events["start"][wrong], events["end"][wrong], strict=True)
         # With no such event, the one case judged is the capture as a whole.
         return Outcome(max(len(events), 1), [Finding(start, end, message) for start, end in spans])
@@ -56,7 +57,7 @@ class Value(Check):
         self.least, self.most = table.bounds(units.volts if self.column == "volts" else integer, not self.equals)
 
     def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
-        events = evidence.select(self.of)
+        events = evidence.select(self.of, ["ramp"])
         values = (evidence.field(events, self.field) if self.field else events[self.column]).dropna()
         wrong = ~values.isin(self.equals) if self.equals else values.isna()
         expected = [" or ".join(map(self._show, self.equals))] if self.equals else []

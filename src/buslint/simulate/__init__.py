@@ -1,10 +1,10 @@
 """Waveforms of working and faulty boards."""
 
 from ..errors import BuslintError, unknown
-from . import led_boards, projector
+from . import headlight, hud, led_boards, projector
 from .scenario import Scenario
 
-SCENARIOS: dict[str, Scenario] = led_boards.SCENARIOS | projector.SCENARIOS
+SCENARIOS: dict[str, Scenario] = led_boards.SCENARIOS | projector.SCENARIOS | hud.SCENARIOS | headlight.SCENARIOS
 
 
 def find_scenario(name: str, rule: str | None = None) -> Scenario:

@@ -62,15 +62,22 @@ def _use_protection(board: Board, case: Case) -> None:
     board.write(0x30, 0x42)
     if case.about("dlpa3005.eeprom-pulse"):
         board.write(0x2F, 0x04)
-        board.spi.time += 0.2501 if case.near else 0.2499
+        board.spi.time += 0.2499 if case.near else 0.2497
         board.write(0x2F, 0x00)
     board.write(0x2F, 0x01)
     board.write(0x0A if case.breaks("dlpa3005.protected-write") else 0x09, 0x00)
     board.write(0x2F, 0x00)
 
 
+def _raise_rails(waveform: Waveform, case: Case, start: float) -> None:
+    bias = start + 0.2e-3 + case.pick("dlpa3005.sequence-time", 5e-3, 5.7e-3, 5.9e-3)
+    waveform.rail("VOFFSET").ramp(bias + 1e-3 if case.breaks("dlpa3005.rail-order") else start + 0.2e-3, 0.5e-3, 10)
+    waveform.rail("VBIAS").ramp(bias, 0.5e-3, 18)
+    waveform.rail("VRESET").ramp(bias + 5e-3, 0.5e-3, case.pick("dlpa3005.rail", -14, -14.3, -14.55))
+
+
 def projector(case: Case) -> Waveform:
-    board = Board(200e6, 36e6) if case.about("dlpa3005.spi-timing") else Board(4e6, 0.5e6)
+    board = Board(200e6, 36e6) if case.about("dlpa3005.spi-timing") else Board(1e6, 0.125e6)
     spi = board.spi
     board.proj_on.set(1e-3, 1)
     board.reset_z.set(3e-3, 1)
@@ -82,6 +89,7 @@ def projector(case: Case) -> Waveform:
         board.read(0x0C)
         spi.frequency = 36e6
     board.write(0x01, 0x83 | case.pick("dlpa3005.unsupported-buck", 0, 0x10, 0x08))
+    _raise_rails(board.waveform, case, spi.time)
     spi.time += 14e-3
     board.read(0x0C)
     board.light(1, 2, 3, 1, 2, 3, 0)
@@ -99,15 +107,19 @@ def projector(case: Case) -> Waveform:
         board.read(0x0C)
     board.reset_z.set(off + 35e-3, 0)
     if case.about("dlpa3005.spi-while-off"):
-        spi.time = off + (34.9e-3 if case.near else 35.1e-3)
+        spi.time = off + (34.7e-3 if case.near else 35.1e-3)
         board.read(0x00)
+    for name, duration in (("VBIAS", 20e-6), ("VOFFSET", 40e-6), ("VRESET", 40e-6)):
+        board.waveform.rail(name).ramp(off + 36e-3, duration, 0)
     board.waveform.end = off + 38e-3
+    if case.about("dlpa3005.spi-timing"):  # at this sample rate the rails would take hundreds of megabytes
+        board.waveform.rails.clear()
     return board.waveform
 
 
 _FAULTS = rule_ids(
     "dlpa3005",
     "cut-short register-access protected-write password eeprom-locked eeprom-pulse readback fault led-current "
-    "battery-levels unsupported-buck direct-mode spi-while-off spi-timing",
+    "battery-levels unsupported-buck direct-mode spi-while-off spi-timing rail-order rail sequence-time",
 )
 SCENARIOS = {"projector": Scenario("A DLPA3005 is switched on, set up, used and switched off", projector, _FAULTS)}

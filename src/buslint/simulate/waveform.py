@@ -40,7 +40,7 @@ class Rail:
 
     times: list[float] = field(default_factory=lambda: [0.0])
     volts: list[float] = field(default_factory=lambda: [0.0])
-    noise: float = 0.0  # standard deviation, in volts
+    noise: float = 0.001  # standard deviation, as a part of the highest voltage
 
     def ramp(self, start: float, duration: float, to: float) -> None:
         level = float(np.interp(start, self.times, self.volts))
@@ -49,9 +49,9 @@ class Rail:
 
     def sampled(self, rate: float, count: int, seed: int) -> NDArray[np.float32]:
         volts = np.interp(np.arange(count) / rate, self.times, self.volts)
-        volts += np.random.RandomState(seed).normal(0, self.noise, count)
-        # In steps, as from a 12-bit converter.
-        step = max(*map(abs, self.volts), 1) / 2048
+        highest = max(*map(abs, self.volts), 1)
+        volts += np.random.RandomState(seed).normal(0, self.noise * highest, count)
+        step = highest / 400  # as from a 10-bit converter
         return (np.round(volts / step) * step).astype(np.float32)
 
 
@@ -65,6 +65,9 @@ class Waveform:
 
     def line(self, name: str, level: int = 0) -> Line:
         return self.lines.setdefault(name, Line(level))
+
+    def rail(self, name: str, volts: float = 0.0) -> Rail:
+        return self.rails.setdefault(name, Rail([0.0], [volts]))
 
     def keep(self, *names: str) -> None:
         """Probe only these signals."""

@@ -76,6 +76,7 @@ class ClockTimer:
         self._cycles = 0
         self._marks = NO_TICKS  # every `_stride`th rising edge
         self._stride = 64
+        self.longest_delay = float("inf")  # a data line that changes later than this was not clocked
 
     def feed(self, chunk: Chunk, rises: Ticks | None = None) -> None:
         if not self._wanted:
@@ -98,6 +99,8 @@ class ClockTimer:
     def _between(self, name: str, earlier: Ticks, later: Ticks, strictly_before: bool = False) -> None:
         if name in self._wanted:
             gaps = self._since.setdefault(name, Since(strictly_before)).feed(earlier, later)
+            if name.endswith("delay"):
+                gaps, later = gaps[gaps <= self.longest_delay], later[gaps <= self.longest_delay]
             if len(gaps) and not seen(gaps[:1])[0]:
                 gaps, later = gaps[seen(gaps)], later[seen(gaps)]
             self._extremes[name].add(later - gaps, later, gaps, self._resolution)

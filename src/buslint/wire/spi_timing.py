@@ -1,7 +1,7 @@
-"""The shortest clock, CS and data times of each SPI transfer."""
+"""The worst clock, CS and data times of each SPI transfer."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -19,6 +19,7 @@ MEASURES = {
     "cs_high": "time that CS is inactive",
     "setup": "MOSI set-up time",
     "hold": "MOSI hold time",
+    "delay": "time from the clock's other edge to MISO",
 }
 
 
@@ -32,6 +33,8 @@ class SpiTimer:
             self._wanted -= {"lead", "lag", "cs_hold", "cs_high"}
         if not reader.bus.mosi:
             self._wanted -= {"setup", "hold"}
+        if not (reader.bus.miso and reader.bus.cs):
+            self._wanted -= {"delay"}
         self._since: dict[str, Since] = defaultdict(Since, hold=Since(strictly_before=True))
         self._least: dict[str, list[tuple[Ticks, Ticks]]] = defaultdict(list)  # transfer numbers, values
         self._opens: list[Ticks] = []
@@ -77,9 +80,25 @@ class SpiTimer:
             changes = chunk.edge_times(bus.mosi)
             between("setup", changes, clocks)
             between("hold", clocks, changes)
+        if bus.miso and "delay" in wanted:
+            self._miso_delays(chunk, pieces, keep)
         self._opens.append(pieces.opens)
         self._closes.append(pieces.closes)
         self._count += len(pieces.opens)
+
+    def _miso_delays(self, chunk: Chunk, pieces: Pieces, keep: Callable[[str, Ticks, Ticks], None]) -> None:
+        """The longest are wanted, so they are kept negated. MISO also moves when CS does, which is no delay."""
+        bus = self._reader.bus
+        assert bus.miso
+        edges = chunk.edges(bus.miso)
+        edges = edges[self._reader.selected(chunk, chunk.after[edges])]
+        changes, launches = (
+            chunk.time(edges),
+            self._selected_edges(chunk, "falling" if bus.sampling_edge == "rising" else "rising"),
+        )
+        delays = self._since["delay"].feed(launches, changes)
+        others = self._since["delay from others"].feed(np.sort(np.concatenate([pieces.opens, pieces.clocks])), changes)
+        keep("delay", changes[delays < others], -delays[delays < others])
 
     def _selected_edges(self, chunk: Chunk, edge: Edge) -> Ticks:
         edges = chunk.edges(self._reader.bus.clk, edge)
@@ -101,7 +120,7 @@ class SpiTimer:
             if name == "lead":
                 least = least - opens
                 known[:1] &= not self._cut
-            value = least.astype(np.float64)
+            value = least.astype(np.float64) * (-1 if name == "delay" else 1)
             if name == "period" and (steps := self._reader.bus.wordsize - 1):
                 # A whole word is timed with the same error as one cycle, so its mean period is the sharper bound.
                 mean = self._per_transfer("word") / steps

@@ -1,0 +1,1 @@
+../../src/buslint/sigrok_host.py

@@ -1,0 +1,1 @@
+"""Works out from the waveforms what the user has not said, or has said wrongly."""
