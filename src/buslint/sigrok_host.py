@@ -1,5 +1,7 @@
 """What the sigrok decoders share. It is copied into each one's folder beside `protocols`, and runs on Python 3.4."""
 
+import functools
+
 import sigrokdecode as srd
 
 from .protocols.host_words import HostWords
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable  # novermin
     from typing import Any, Protocol  # novermin
 
+    from .protocols.host_words import Word
     from .protocols.layout import Layout
     from .protocols.spi import SpiDecoder
 
@@ -104,27 +107,39 @@ class Base(srd.Decoder):
         if len(self.log.notes) > len(self._noted & self.log.notes):
             for note in sorted(self.log.notes):
                 self.note(note, start, end)
-        columns = {name: getattr(event, name) for name in ("device", "line", "name", "address", "value", "errors")}
-        columns.update(data=event.words(event.data), reply=event.words(event.reply), text=text)
+        columns = {
+            "device": event.device,
+            "line": event.line,
+            "name": event.name,
+            "address": event.address,
+            "value": event.value,
+            "data": event.words(event.data),
+            "reply": event.words(event.reply),
+            "errors": event.errors,
+            "text": text,
+        }
         self.put(event.start, event.end, self._python, [event.kind.upper(), columns])
 
 
 def _long_to_short(event: "Event", text: "str") -> "list[str]":
     """The host shows the first text that fits."""
-    texts = [text, text.split(" -> ")[0], text.split(", ")[0], text.split(": ")[0], event.name] + _abbreviations(event)
+    texts = [text, text.split(" -> ")[0], text.split(", ")[0], text.split(": ")[0], event.name] + _abbreviations(
+        event.kind, event.name
+    )
     if event.register and event.value is not None:
         texts[2] = "{}: {}".format(texts[3], event.register.brief(event.value, event.kind == "write"))
         texts.append("{}={:X}".format(event.name, event.value))
     elif event.volts is not None:
         texts.append("{} {:.2f} V".format(event.name, event.volts))
-    return sorted({each.rstrip(": ") for each in texts if len(each) <= len(text)}, key=lambda each: (-len(each), each))
+    return sorted(sorted({each.rstrip(": ") for each in texts if len(each) <= len(text)}), key=len, reverse=True)
 
 
-def _abbreviations(event: "Event") -> "list[str]":
+@functools.lru_cache(None)
+def _abbreviations(kind: "str", name: "str") -> "list[str]":
     """REG_WR_CRC gives REG_WR and WR, FWD_WR_CRC gives FWD_WR and FWD, and W_SRAM gives SRAM."""
-    if event.kind in ("write", "read"):
-        return [event.kind[0].upper()]
-    parts = [part for part in event.name.split("_") if part not in ("CRC", "END")]
+    if kind in ("write", "read"):
+        return [kind[0].upper()]
+    parts = [part for part in name.split("_") if part not in ("CRC", "END")]
     return ["_".join(parts), parts[0] if parts[0] == "FWD" else parts[-1].replace("SOFT", "")]
 
 
@@ -139,14 +154,15 @@ class Stacked(Base):
     def reset(self) -> None:
         Base.reset(self)
         self._words = None  # type: HostWords | None
+        self._recent = []  # type: list[Word]
         self._changed = None  # type: int | None
         self._active = False  # words have come since CS last changed, which is how its polarity shows
         self._size = self._last_edge = self._end = 0
 
     def _open(self) -> "HostWords":
         self.log.rate = self.samplerate  # some hosts tell it only after start()
-        self._words = HostWords(self.device(), self.log.ticks(self.options["idle"] / 1e6), self._show_word)
-        self._hex = "{{:0{}X}}".format((self._words.decoder.wordsize + 3) // 4).format
+        self._words = HostWords(self.device(), self.log.ticks(self.options["idle"] / 1e6), self._show_sent)
+        self._hex = "%0{}X".format((self._words.decoder.wordsize + 3) // 4)
         return self._words
 
     def decode(self, start: "int", end: "int", packet: "list[Any]") -> None:
@@ -173,15 +189,25 @@ class Stacked(Base):
                 words.release(start)
             self._active, self._changed = False, None if mosi is None else start
 
-    def _show_word(self, mosi: "int", miso: "int | None", start: "int", end: "int") -> None:
-        self.put(start, end, self._ann, [0, [self._hex(mosi)]])
-        if miso is not None:
-            self.put(start, end, self._ann, [1, [self._hex(miso)]])
+    def _show_sent(self, words: "list[Word]") -> None:
+        put, output, as_hex = self.put, self._ann, self._hex
+        for mosi, _, start, end in words:
+            put(start, end, output, [0, [as_hex % mosi]])
+        self._recent += words
+
+    def show_words(self, event: "Event") -> None:
+        """Of the words on MISO, only a command's reply means anything."""
+        if event.kind in ("command", "fragment", "surplus") and event.device == self.id:
+            own = [word for word in self._recent if word[2] <= event.end]
+            del self._recent[: len(own)]
+            count = len(event.words(event.reply) or ())
+            for _, miso, start, end in own[-count:] if count else ():
+                self.put(start, end, self._ann, [1, [self._hex % (miso or 0)]])
 
     def end(self) -> None:
         """Only DSView calls this."""
         if self._words:
-            self._words.decoder.finish(self._end)
+            self._words.finish(self._end)
 
 
 class Clocked(Base):

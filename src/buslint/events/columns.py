@@ -132,7 +132,7 @@ def table_of_events(events: Sequence[Event], text: bool) -> pa.Table:
         columns[name] = _mixed_words([each or b"" for each in raw], (bits + 7) // 8, valid)
         has_words |= valid
     columns["bits"] = number_column(bits, has_words)
-    errors = [event.errors if event.faults else [] for event in events]
+    errors = [event.errors for event in events]
     ids = text_column([rule for rules in errors for rule in rules])
     columns["errors"] = _lists(ids, _offsets([len(rules) for rules in errors]))
     return table_of(columns, len(events))

@@ -305,10 +305,9 @@ def _sram_text(event: "Event") -> "str":
     if not chips or len(words) % WORDS_PER_CHIP:
         return "W_SRAM " + hex16((event.data or b"")[2:]) if words else "W_SRAM"
     # The farthest chip's data goes out first.
-    shown = [
-        "chip {} R={:04X} G={:04X} B={:04X}".format(chip, *words[::-1][WORDS_PER_CHIP * chip :][:WORDS_PER_CHIP])
-        for chip in range(min(chips, 2))
-    ]
+    shown = ["chip 0 R=%04X G=%04X B=%04X" % words[:-4:-1]]
+    if chips > 1:
+        shown.append("chip 1 R=%04X G=%04X B=%04X" % words[-4:-7:-1])
     return "W_SRAM " + ", ".join(shown) + (", ... ({} chips)".format(chips) if chips > 2 else "")
 
 

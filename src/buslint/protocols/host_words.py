@@ -8,21 +8,22 @@ if TYPE_CHECKING:
 
     from .spi import SpiDecoder
 
+    Word = tuple[int, int | None, int, int]  # novermin
+
 
 class HostWords:
-    """`idle` is a pause, in ticks, that ends a transfer. `on_word` hears of each of the device's words."""
+    """`idle` is a pause, in ticks, that ends a transfer. `on_words` hears of the device's words before it does."""
 
     def __init__(
-        self,
-        decoder: "SpiDecoder",
-        idle: "float | None" = None,
-        on_word: "Callable[[int, int | None, int, int], None] | None" = None,
+        self, decoder: "SpiDecoder", idle: "float | None" = None, on_words: "Callable[[list[Word]], None] | None" = None
     ) -> None:
         self.decoder = decoder
-        self._idle, self._on_word = idle, on_word
+        self._idle, self._on_words = idle, on_words
         self._size, self._bytes = decoder.wordsize, (decoder.wordsize + 7) // 8
         self._has_cs = self._open = False
+        self._frames_itself = bool(idle) or decoder.framing != BY_CONTENT
         self._count = self._mosi = self._miso = self._start = 0  # the bits of a word that is not yet whole
+        self._saved = []  # type: list[Word]
         self._last = None  # type: int | None
         self._pitch = None  # type: int | None
 
@@ -35,34 +36,49 @@ class HostWords:
         )
 
     def expect_cs(self) -> None:
-        self._has_cs, self.decoder.eager = True, False
+        self._has_cs, self.decoder.eager, self._frames_itself = True, False, bool(self._idle)
 
     def select(self, time: "int") -> None:
         self._open, self._count, self._pitch, self._last = True, 0, None, None
         self.decoder.select(time)
 
     def release(self, time: "int") -> None:
+        self._hand_over()
         self.decoder.release(time, self._count)
         self._open, self._count = False, 0
 
+    def finish(self, time: "int") -> None:
+        self._hand_over()
+        self.decoder.finish(time)
+
     def word(self, mosi: "int", miso: "int | None", size: "int", start: "int", end: "int") -> None:
         """One of the host's words, from its first sampling edge to its last."""
-        if self._idle or not (self._has_cs or self.decoder.framing == BY_CONTENT):
+        if self._frames_itself:
             self._frame(start)
-        self._last = end
-        if not self._count:
-            self._start, self._mosi, self._miso = start, 0, 0
-        self._mosi, self._miso = self._mosi << size | mosi, self._miso << size | (miso or 0)
+            self._last = end
+        if self._count:
+            mosi, start = self._mosi << size | mosi, self._start
+            miso = miso if miso is None else self._miso << size | miso
         self._count += size
         if self._count < self._size:
+            self._mosi, self._miso, self._start = mosi, miso or 0, start
             return
-        self._count = 0
-        if self._on_word:
-            self._on_word(self._mosi, None if miso is None else self._miso, self._start, end)
-        returned = None if miso is None else self._miso.to_bytes(self._bytes, "big")
-        self.decoder.words(self._mosi.to_bytes(self._bytes, "big"), returned, (self._start,), (end,))
-        if self.decoder.framing == BY_WORD and not self._has_cs:
-            self.release(end)
+        self._count, self._start = 0, start
+        self._saved.append((mosi, miso, start, end))
+        if len(self._saved) >= self.decoder.wanted:
+            self._hand_over()
+            if self.decoder.framing == BY_WORD and not self._has_cs:
+                self.release(end)
+
+    def _hand_over(self) -> None:
+        saved, self._saved, size = self._saved, [], self._bytes
+        if saved:
+            if self._on_words:
+                self._on_words(saved)
+            mosi, miso, starts, ends = zip(*saved)
+            sent = b"".join([word.to_bytes(size, "big") for word in mosi])
+            returned = None if miso[-1] is None else b"".join([(word or 0).to_bytes(size, "big") for word in miso])
+            self.decoder.words(sent, returned, starts, ends)
 
     def _frame(self, start: "int") -> None:
         """Where CS does not say it, work out whether a new transfer begins at `start`."""

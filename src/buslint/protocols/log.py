@@ -56,12 +56,14 @@ class Event:
 
     @property
     def errors(self) -> "list[str]":
-        return sorted({fault.rule for fault in self.faults})
+        return sorted({fault.rule for fault in self.faults}) if self.faults else []
 
     def words(self, raw: "bytes | None") -> "list[int] | None":
         """`data` or `reply` as numbers."""
         size = (self.bits + 7) // 8
-        return None if raw is None else [int.from_bytes(raw[at : at + size], "big") for at in range(0, len(raw), size)]
+        if raw is None or size == 2:
+            return raw if raw is None else list(words16(raw))
+        return [int.from_bytes(raw[at : at + size], "big") for at in range(0, len(raw), size)]
 
     @property
     def text(self) -> "str":
@@ -127,5 +129,5 @@ def words16(data: "bytes") -> "tuple[int, ...]":
 
 def hex16(data: "bytes", most: "int" = 8) -> "str":
     """16-bit words as hex, cut off after `most` of them."""
-    text = " ".join("{:04X}".format(word) for word in words16(data[: 2 * most]))
+    text = ("%04X " * min(most, len(data) // 2) % words16(data[: 2 * most]))[:-1]
     return text + " ..." if len(data) > 2 * most else text

@@ -1,6 +1,7 @@
 """LP5899 SPI framing: cuts the words into commands and replies, and checks both CRCs (7.5)."""
 
 import bisect
+import functools
 from binascii import crc_hqx
 
 from .log import Event, Log, counted, hex16
@@ -13,6 +14,7 @@ from .lp5899_map import (
     FORWARD,
     REGISTERS,
     SOFTRESET,
+    STATES,
     STATUS,
     Command,
 )
@@ -59,6 +61,7 @@ class Lp5899(SpiDecoder):
         self._mosi, self._miso, self._starts, self._ends = mosi, miso, starts, ends
         if len(starts) >= self._need:
             self._parse(None)
+        self.wanted = self._need - len(self._starts)
 
     def release(self, time: "int", spare: "int" = 0) -> None:
         if self._mosi or spare:
@@ -70,7 +73,7 @@ class Lp5899(SpiDecoder):
                 event.flag("lp5899.cut-short", "CS rises {} into a command word".format(event.note))
                 self.chip.status.explain("FLAG_SPI")
                 self.log.emit(event)
-        self._shift, self._carry, self._need = 0, None, 1
+        self._shift, self._carry, self._need, self.wanted = 0, None, 1, 1
 
     def finish(self, time: "int") -> None:
         self._parse(CAPTURE_ENDED)
@@ -382,7 +385,8 @@ def _raw_text(event: "Event") -> "str":
 
 def _text(event: "Event") -> "str":
     data, reply = event.data or b"", event.reply or b""
-    command = Command(data[0] << 8 | data[1])
+    command = COMMAND_OF[data[0] << 8 | data[1]]
+    assert command
     text = command.name
     if command.address is not None:
         addresses = range(command.address, command.address + command.length)
@@ -394,8 +398,11 @@ def _text(event: "Event") -> "str":
         if command.extra_ends:
             text += " + {} END".format(command.extra_ends)
     if len(reply) == 4 and not command.reads and _any_crc_fits(reply):
-        status = reply[0] << 8 | reply[1]
-        flags = [name for name in STATUS.names(status) if name.startswith("FLAG_")]
-        state = STATUS["DEV_STATE"].meaning(STATUS["DEV_STATE"].of(status)) or ""
-        text += " -> STATUS 0x{:04X} ({})".format(status, ", ".join([state] + flags))
+        text += _status_text(reply[0] << 8 | reply[1])
     return text
+
+
+@functools.lru_cache(64)
+def _status_text(status: "int") -> "str":
+    flags = [name for name in STATUS.names(status) if name.startswith("FLAG_")]
+    return " -> STATUS 0x{:04X} ({})".format(status, ", ".join([STATES[STATUS["DEV_STATE"].of(status)]] + flags))

@@ -15,6 +15,7 @@ class SpiDecoder:
     """
 
     wordsize = 8
+    wanted = 1  # it will say nothing before so many more words have come, so a host may save them up
     framing = BY_CONTENT
     eager = False  # there is no CS and the host never says when the capture ends, so nothing should be held back
 
