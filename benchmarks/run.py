@@ -6,11 +6,12 @@ import tempfile
 from pathlib import Path
 
 import buses
+import pictures
 from harness import Bench
 
 import buslint
 
-PARTS = {"buses": buses.run, "stacking": buses.stacking}
+PARTS = {"buses": buses.run, "stacking": buses.stacking, "pictures": pictures.run}
 
 
 def main() -> None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from . import units
 from .captures import open_capture
@@ -17,6 +19,7 @@ from .job import Job
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .frames.reader import FrameReader
     from .rules.engine import Report
 
 AnyPath = str | os.PathLike[str]
@@ -47,6 +50,23 @@ def check(
 ) -> Report:
     """Judge a capture by its devices' rules, and by those in the files `rules`."""
     return make_job(devices, rules, board, samplerate).check(as_source(capture))[0]
+
+
+def read_frames(
+    source: AnyPath | Capture | np.ndarray,
+    layout: AnyPath,
+    *devices: Devices,
+    channels: Mapping[str, str] | None = None,
+    samplerate: float | str | None = None,
+    **settings: Any,
+) -> FrameReader:
+    """The pictures in a capture or in a stream of words, one by one. `settings` change keys of the layout."""
+    from .frames.layout import load_layout
+    from .frames.reader import FrameReader
+
+    words = source if isinstance(source, np.ndarray) else as_source(source)
+    job = make_job(devices, (), None, samplerate)
+    return FrameReader(words, load_layout(os.fspath(layout), settings), job, channels or {})
 
 
 def as_source(capture: AnyPath | Capture) -> Path | Capture:

@@ -15,8 +15,8 @@ from .devices import DEVICES
 from .devices.spec import Spec
 from .errors import DeviceError
 from .files import read_toml
-from .rules.table import Table, several, text
 from .runtime import bulk_work
+from .toml_table import Table, several, text
 
 if TYPE_CHECKING:
     from .rules.engine import Report

@@ -14,6 +14,7 @@ from ..files import printable
 from .catalog import devices, rules
 from .check import check
 from .decode import decode
+from .frames import frames, test_picture
 from .infer import infer
 from .info import info
 from .install import install
@@ -43,7 +44,7 @@ def main() -> None:
     """
 
 
-for _command in (info, decode, check, infer, simulate, install, devices, rules):
+for _command in (info, decode, check, frames, test_picture, infer, simulate, install, devices, rules):
     main.add_command(_command)
 
 

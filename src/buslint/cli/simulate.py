@@ -32,4 +32,5 @@ def simulate(
     waveform = found.run(fault or near_miss, near=bool(near_miss))
     waveform.rate = samplerate or waveform.rate
     write(waveform, output)
-    click.echo(f"Wrote the simulated {output}. Try: buslint check {output} -d {' -d '.join(waveform.devices)}")
+    devices = "".join(f" -d {device}" for device in waveform.devices)
+    click.echo(f"Wrote the simulated {output}. Try: buslint {waveform.command.format(output)}{devices}")

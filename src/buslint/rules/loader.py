@@ -11,11 +11,11 @@ from ..devices import DEVICES
 from ..devices.model import Device
 from ..errors import unknown
 from ..files import read_toml
+from ..toml_table import Table, choice, several, text
 from .builtin import Builtin
 from .model import ERROR, WARNING, Check, Follows, Rule, Waiver
 from .sequence import Count, Interval, Requires, Window
 from .single import Decoded, Forbid, Value
-from .table import Table, choice, several, text
 from .timing import Timing
 
 USER_KINDS: dict[str, type[Check]] = {

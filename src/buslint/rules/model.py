@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
+    from ..toml_table import Table
     from .evidence import Evidence
-    from .table import Table
 
 ERROR, WARNING = "error", "warning"
 

@@ -9,8 +9,8 @@ from ..devices import DEVICES
 from ..devices.model import Source
 from ..errors import unknown
 from ..protocols.lp589x_map import CHIPS
+from ..toml_table import Table, integer, several, text
 from .model import Selector
-from .table import Table, integer, several, text
 
 _RAW_NAME = re.compile(r"0x[0-9A-F*?]+")
 

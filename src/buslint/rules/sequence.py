@@ -10,10 +10,10 @@ from ..devices import DEVICES
 from ..devices.model import BUS
 from ..devices.rails import TIME_TOLERANCE
 from ..protocols.log import quantity
+from ..toml_table import Table, boolean, integer, several
 from .evidence import Conditions, Evidence
 from .model import Check, Finding, Outcome, Rule, Selector
 from .selectors import read_selector
-from .table import Table, boolean, integer, several
 
 FOREVER = np.iinfo(np.int64).max // 2
 

@@ -5,11 +5,11 @@ from collections import defaultdict, deque
 from .. import units
 from ..errors import unknown
 from ..protocols.log import Event, Fault
+from ..toml_table import Table, choice, integer, several, text
 from .evidence import Evidence
 from .model import Check, Finding, Outcome, Rule
 from .selectors import field_names, read_selector
 from .sequence import read_conditions
-from .table import Table, choice, integer, several, text
 
 _QUEUE_SECONDS = 0.1  # far more than a full TX FIFO takes to drain at the lowest data rate
 

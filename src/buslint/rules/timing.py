@@ -7,12 +7,12 @@ import numpy as np
 from .. import units
 from ..devices import DEVICES
 from ..protocols.log import quantity
+from ..toml_table import Table, choice, text
 from ..wire.clock import RATIOS
 from ..wire.timing import Measure
 from .evidence import Evidence
 from .model import Check, Finding, Outcome, Rule
 from .sequence import read_conditions
-from .table import Table, choice, text
 
 
 class Timing(Check):

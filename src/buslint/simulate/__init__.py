@@ -1,10 +1,14 @@
 """Waveforms of working and faulty boards."""
 
 from ..errors import BuslintError, unknown
-from . import headlight, hud, led_boards, projector
+from . import headlight, hud, led_boards, projector, streams
 from .scenario import Scenario
 
-SCENARIOS: dict[str, Scenario] = led_boards.SCENARIOS | projector.SCENARIOS | hud.SCENARIOS | headlight.SCENARIOS
+SCENARIOS: dict[str, Scenario] = {
+    name: scenario
+    for module in (led_boards, projector, hud, headlight, streams)
+    for name, scenario in module.SCENARIOS.items()
+}
 
 
 def find_scenario(name: str, rule: str | None = None) -> Scenario:

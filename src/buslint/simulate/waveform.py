@@ -60,6 +60,7 @@ class Waveform:
     rate: float  # samples a second
     devices: Sequence[str] = ()  # the `-d` arguments that check it
     end: float = 0.0
+    command: str = "check {}"  # what to try on it
     lines: dict[str, Line] = field(default_factory=dict)
     rails: dict[str, Rail] = field(default_factory=dict)
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection
 
+from ...toml_table import Table, choice, several, text
 from ..evidence import Evidence
 from ..model import Check, Outcome, Rule
-from ..table import Table, choice, several, text
 from . import ccsi, dlp5531, dlpa3005, forwarding, lp5899, tps99002s, tps99002s_adc
 
 CHECKS: dict[str, Callable[[Evidence], Outcome]] = {

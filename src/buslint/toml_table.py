@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
-from ..errors import RuleError, unknown
+from .errors import RuleError, unknown
 
 T = TypeVar("T")
 

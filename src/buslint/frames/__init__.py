@@ -1,0 +1,1 @@
+"""Rebuilds the pictures in DMD, video and LED streams: words, rows, pixels, frames, files."""

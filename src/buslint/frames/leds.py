@@ -1,0 +1,71 @@
+"""The picture that a chain of LED drivers shows at each VSYNC."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..devices.trace import Trace
+from ..protocols.log import Event, counted
+from ..protocols.lp589x_checks import scan_lines
+from ..protocols.lp589x_map import ASSUMED_CHIP, CHANNELS, CHIPS, WORDS_PER_CHIP
+from ..protocols.lp5899_chip import DROPPED
+from .model import Frame, RowFault
+
+_CHIP_BYTES = 2 * WORDS_PER_CHIP
+
+
+def led_frames(trace: Trace, notes: list[str]) -> Iterator[Frame]:
+    """The wire is used where it is probed, since it shows what the drivers really got."""
+    events = [event for event in trace.log.events if event.device == "ccsi" and event.kind in ("command", "fragment")]
+    line = "sout" if any(event.line == "sout" for event in events) else "spi"
+    chip = CHIPS[trace.options["chip"] or ASSUMED_CHIP]
+    writes: list[Event] = []
+    lines, began = None, False
+    for event in (event for event in events if event.line == line and not event.partial):
+        if event.name == "W_SRAM" or (event.kind == "fragment" and len(writes) % CHANNELS):
+            writes.append(event)
+        elif event.note:  # damaged or dropped
+            continue
+        elif event.name == "W_FC0" and event.value is not None:
+            lines, began = scan_lines(chip, event.value), began or not writes
+        elif event.name == "W_SOFT_RESET":
+            writes, lines, began = [], None, True
+        elif event.name == "W_VSYNC":
+            arrived = [write for write in writes if write.note != DROPPED]
+            if arrived and not began and len(arrived) % (CHANNELS * (lines or 1)):
+                notes.append("The capture begins inside a frame, which is left out.")
+            elif arrived:
+                if lines is None:
+                    notes.append("No FC0 write was captured, so the scan lines are counted from the SRAM writes.")
+                yield _frame(writes, lines or -(-len(arrived) // CHANNELS), event.end / trace.rate, trace.rate)
+            writes, began = [], True
+    if writes:
+        notes.append("No VSYNC follows the last SRAM writes, so they are left out.")
+
+
+def _frame(writes: list[Event], lines: int, shown: float, rate: float) -> Frame:
+    chips = max(Counter((len(write.data or b"") - 2) // _CHIP_BYTES for write in writes).most_common(1)[0][0], 1)
+    size, faults, count = CHANNELS * lines, [], 0
+    slots = [bytes(_CHIP_BYTES * chips)] * size
+    dropped = []
+    for write in writes:
+        row, channel = divmod(count % size, CHANNELS)
+        if write.note == DROPPED:  # the firmware may send it again
+            dropped.append(f"; the write for row {row}, channel {channel} was not forwarded")
+            continue
+        data = (write.data or b"")[2:]
+        if len(data) != _CHIP_BYTES * chips or write.note:
+            what = "damaged" if write.note else "short" if len(data) < _CHIP_BYTES * chips else "long"
+            faults.append(RowFault(row, write.start / rate, f"the write for row {row}, channel {channel} is {what}"))
+        else:
+            slots[count % size] = data
+        count += 1
+    if count % size:
+        row = count % size // CHANNELS
+        message = f"VSYNC comes in row {row}, after {counted(count, 'write')}; a frame takes {size}"
+        faults.append(RowFault(row, shown, message + "".join(dropped[:1])))
+    # On the wire the farthest chip comes first, and blue before green and red.
+    words = np.frombuffer(b"".join(slots), ">u2").reshape(lines, CHANNELS, chips, WORDS_PER_CHIP)
+    pixels = words[:, :, ::-1, ::-1].transpose(0, 2, 1, 3).reshape(lines, -1, WORDS_PER_CHIP).astype(np.uint16)
+    return Frame(pixels, writes[0].start / rate, writes[-1].end / rate, shown, faults)
