@@ -20,7 +20,7 @@ def random_planes(count: int) -> np.ndarray:
 
 
 def baseline(plane: np.ndarray) -> np.ndarray:
-    bits = np.unpackbits(plane.view(np.uint8).reshape(ROWS, EDGES, 2, 1), axis=3, bitorder="little")
+    bits = np.unpackbits(plane.view(np.uint8), axis=1, bitorder="little").reshape(ROWS, EDGES, 2, 8)
     return np.packbits(bits.transpose(0, 2, 1, 3).reshape(ROWS, -1), axis=1, bitorder="little")
 
 
@@ -57,4 +57,7 @@ def run(bench: Bench) -> None:
         path = bench.input(name, partial(make, count=count))
         result = bench.run(*BUSLINT, "frames", path, "--layout", "dlp5531", "-f", "npy", "-o", bench.folder / "frames")
         show(label, count / result.seconds, result.megabytes)
-    (bench.folder / "frames/frames.npy").unlink()
+        (bench.folder / "frames/frames.npy").unlink()
+    copy = bench.folder / "copy.bin"
+    show("`cp` of the 10,000 planes", 10_000 / bench.run("cp", bench.folder / "planes-10000.bin", copy).seconds)
+    copy.unlink()

@@ -32,10 +32,15 @@ def load(path: AnyPath, *, samplerate: float | str | None = None) -> Capture:
 
 
 def decode(
-    capture: AnyPath | Capture, *devices: Devices, board: AnyPath | None = None, samplerate: float | str | None = None
+    capture: AnyPath | Capture,
+    *devices: Devices,
+    board: AnyPath | None = None,
+    samplerate: float | str | None = None,
+    threshold: float | None = None,
+    deglitch: bool = False,
 ) -> pd.DataFrame:
     """The events, one row each, in time order. `attrs["notes"]` lists what was assumed."""
-    decoded = make_job(devices, (), board, samplerate).decode(as_source(capture))
+    decoded = make_job(devices, (), board, samplerate, threshold, deglitch).decode(as_source(capture))
     events = to_frame(decoded.table())
     events.attrs["notes"] = decoded.notes
     return events
@@ -47,9 +52,11 @@ def check(
     rules: AnyPath | Sequence[AnyPath] = (),
     board: AnyPath | None = None,
     samplerate: float | str | None = None,
+    threshold: float | None = None,
+    deglitch: bool = False,
 ) -> Report:
     """Judge a capture by its devices' rules, and by those in the files `rules`."""
-    return make_job(devices, rules, board, samplerate).check(as_source(capture))[0]
+    return make_job(devices, rules, board, samplerate, threshold, deglitch).check(as_source(capture))[0]
 
 
 def read_frames(
@@ -78,12 +85,16 @@ def make_job(
     rules: AnyPath | Sequence[AnyPath],
     board: AnyPath | None,
     samplerate: float | str | None,
+    threshold: float | None = None,
+    deglitch: bool = False,
 ) -> Job:
     return Job(
         [each for device in devices for each in ([device] if isinstance(device, str) else device)],
         [Path(path) for path in ([rules] if isinstance(rules, str | os.PathLike) else rules)],
         None if board is None else Path(board),
         _rate(samplerate),
+        threshold,
+        deglitch,
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from .captures.model import CHUNK_ROWS, MOST_AT_ONCE, Capture
+from .captures.model import CHUNK_ROWS, MOST_AT_ONCE, Capture, Progress
 from .devices.rails import read_rails
 from .devices.spec import Spec
 from .devices.trace import Trace
@@ -20,8 +20,6 @@ from .wire.glitch import deglitch
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Progress = Callable[[float], None]
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import tomllib
@@ -35,13 +36,27 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def _parse_toml(raw: bytes) -> dict[str, Any]:
+    def parse(text: str) -> dict[str, Any]:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+    try:
+        return parse(raw.decode(encoding_of(raw)))
+    except UnicodeDecodeError:
+        # A legacy code page does no harm where it is only in comments, or is the micro sign that most of them share.
+        content = parse(re.sub(rb"(?<=[\d ])\xb5(?=[sV])", b"u", raw).decode("utf-8", "replace"))
+        if "\ufffd" in repr(content):
+            raise
+        return content
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_TOML_BYTES + 1)
         if len(raw) > MOST_TOML_BYTES:
             raise RuleError(f"{path}: is over {MOST_TOML_BYTES >> 20} MiB, too large for a TOML file")
-        return tomllib.loads(raw.decode(encoding_of(raw)).replace("\r\n", "\n").replace("\r", "\n"))
+        return _parse_toml(raw)
     except OSError as error:
         raise RuleError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError as error:

@@ -1,28 +1,26 @@
-"""What the user asked for, from the arguments and the board file, and doing it to one capture."""
+"""What the user asked for, from the arguments and the board file, and doing it to one capture.
+
+The decoders and the rules are imported when a job first needs them; `frames` on a word stream needs neither.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from . import units
+from .board import Board
 from .captures import open_capture
-from .captures.model import Capture
-from .decoding import Decoded, Progress, decode_capture
-from .devices import DEVICES
-from .devices.spec import Spec
+from .captures.model import Capture, Progress
 from .errors import DeviceError
-from .files import read_toml
 from .runtime import bulk_work
-from .toml_table import Table, several, text
+from .wire.conditioning import Conditioned
 
 if TYPE_CHECKING:
+    from .decoding import Decoded
+    from .devices.spec import Spec
     from .rules.engine import Report
-    from .rules.model import Rule, Waiver
-
-BOARD_NAME = "buslint.toml"
 
 
 @dataclass(frozen=True)
@@ -31,78 +29,91 @@ class Job:
     rule_files: Sequence[Path] = ()
     board: Path | None = None
     samplerate: float | None = None
+    threshold: float | None = None
+    deglitch: bool = False
 
-    def board_of(self, capture: Path) -> Table:
-        """The board file that was named, or else the one beside the capture, or else the current folder's."""
-        found = (path for path in (capture.parent / BOARD_NAME, Path(BOARD_NAME)) if path.is_file())
-        path = self.board or next(found, None)
-        board = Table(str(path), read_toml(path) if path else {})
-        return board.allow("devices", "device", "samplerate", "rules", "rule", "waiver")
-
-    def open(self, source: Path | Capture) -> tuple[Capture, Table]:
-        board = self.board_of(source if isinstance(source, Path) else source.path)
+    def open(self, source: Path | Capture) -> tuple[Capture, Board]:
+        board = Board(self.board, source if isinstance(source, Path) else source.path)
         capture = open_capture(source) if isinstance(source, Path) else source
-        if samplerate := self.samplerate or board.get("samplerate", units.hertz):
+        if samplerate := self.samplerate or board.samplerate:
             capture.set_samplerate(samplerate)
+        threshold = board.threshold if self.threshold is None else self.threshold
+        if threshold is None and (self.devices or board.has_devices):
+            threshold = next((s.options["threshold"] for s in self._named(board) if "threshold" in s.given), None)
+        if threshold is not None or self.deglitch or board.deglitch:
+            capture = Conditioned(capture, threshold, self.deglitch or board.deglitch)
         return capture, board
 
-    def specs(self, capture: Capture, board: Table) -> list[Spec]:
+    def _named(self, board: Board) -> list[Spec]:
         """`-d` picks the devices. What it leaves out comes from the board file's device of that name."""
-        listed = _board_devices(board)
-        specs = []
+        from .devices.spec import Spec
+
+        listed, specs = board.devices(), []
         for spec in map(Spec.parse, self.devices):
             same = [each for each in listed if each.device is spec.device]
-            defaults = same[0].labels | same[0].given if len(same) == 1 else {}
-            specs.append(Spec.of(spec.device.name, (defaults | spec.labels | spec.given).items()))
-        if not (specs or listed):
-            raise DeviceError(f"{capture.path}: say what is on the bus with -d, one of {', '.join(DEVICES)}")
+            specs.append(spec.with_defaults(same[0].labels | same[0].given) if len(same) == 1 else spec)
         return specs or listed
 
-    def rules(self, board: Table) -> tuple[list[Rule], list[Waiver]]:
-        from .rules.loader import builtin_rules, read_rules, read_waivers
-
-        beside = [Path(board.place).parent / name for name in board.get("rules", several(text), ())]
-        paths = {path.resolve(): path for path in (*beside, *self.rule_files)}
-        paths.pop(Path(board.place).resolve(), None)
-        files = [board, *(Table(str(path), read_toml(path)).allow("rule", "waiver") for path in paths.values())]
-        if not any(file.content for file in files):
-            return [], []
-        rules: list[Rule] = []
-        for file in files:
-            rules += read_rules(file, {*builtin_rules(), *(rule.id for rule in rules)})
-        ids = [*builtin_rules(), *(rule.id for rule in rules)]
-        return rules, [waiver for file in files for waiver in read_waivers(file, ids)]
+    def specs(self, capture: Capture, board: Board) -> list[Spec]:
+        specs = [spec.with_saved_spi(capture) for spec in self._named(board)] or _guessed(capture)
+        if isinstance(capture, Conditioned):
+            for spec in specs:
+                for channel in spec.bind(capture).values():
+                    capture.use(channel, spec.options["threshold"])
+        return specs
 
     def decode(self, source: Path | Capture, progress: Progress | None = None) -> Decoded:
         capture, board = self.open(source)
-        return decode_capture(capture, self.specs(capture, board), progress=progress)
+        return _decode(capture, self.specs(capture, board), lambda spec: (), progress, strict=False)
 
     @bulk_work()
     def check(self, source: Path | Capture, progress: Progress | None = None) -> tuple[Report, Decoded]:
         from .rules.engine import judge, measures_for
 
         capture, board = self.open(source)
-        rules, waivers = self.rules(board)
-        period = capture.resolution / capture.known_rate()
+        rules, waivers = board.rules(self.rule_files)
         specs = self.specs(capture, board)
-        decoded = decode_capture(capture, specs, lambda spec: measures_for(spec.device, rules, period), progress)
+        period = capture.resolution / capture.known_rate()
+        decoded = _decode(capture, specs, lambda spec: measures_for(spec.device, rules, period), progress, strict=True)
         return judge(decoded, rules, waivers), decoded
 
 
-def _board_devices(board: Table) -> list[Spec]:
-    specs = []
-    place = board
+def _guessed(capture: Capture) -> list[Spec]:
+    from .devices import DEVICES
+    from .discover.guess import guess
+
+    guesses = guess(capture)
+    if certain := [each for each in guesses if each.certain]:
+        for each in guesses:
+            line = f"-d {each.spec(capture)} ({each.reason})"
+            capture.notes.append(f"No device was given, so this is {line}." if each.certain else f"Perhaps add {line}.")
+        return [each.spec(capture) for each in certain]
+    hint = " ".join(f"-d {each.spec(capture)}" for each in guesses)
+    advice = f"It may be {hint}" if hint else f"Choose from {', '.join(DEVICES)}"
+    raise DeviceError(f"{capture.path}: no device is recognised for certain, so name one with -d. {advice}")
+
+
+def _decode(
+    capture: Capture,
+    specs: list[Spec],
+    wanted: Callable[[Spec], Collection[str]],
+    progress: Progress | None,
+    strict: bool,
+) -> Decoded:
+    """If the probes or the settings explain a flood of faults, a `strict` job stops with that; others note it."""
+    from .decoding import decode_capture
+    from .discover.diagnose import diagnose
+
     try:
-        specs += [Spec.parse(line) for line in board.get("devices", several(text), ())]
-        for place in board.tables("device"):
-            settings = [(key, place.need(key, _setting)) for key in place.content if key != "name"]
-            specs.append(Spec.of(place.need("name", text), settings))
-    except DeviceError as error:
-        raise place.error(str(error)) from None
-    return specs
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError(f"expected text or a number, not {value!r}")
-    return str(value)
+        decoded = decode_capture(capture, specs, wanted, progress)
+    except DeviceError:
+        for spec in specs:
+            if cause := diagnose(capture, spec, None)[0]:
+                raise DeviceError(f"{capture.path}: {spec.device.name}: {cause}") from None
+        raise
+    for spec, trace in zip(specs, decoded.traces, strict=True):
+        cause, notes = diagnose(capture, spec, trace)
+        if cause and strict:
+            raise DeviceError(f"{capture.path}: {spec.device.name}: {cause}")
+        trace.log.notes.update(f"{note[0].upper()}{note[1:]}." for note in [*notes, *filter(None, [cause])])
+    return decoded

@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+def keep_buffers() -> None:
+    """glibc hands every large buffer back to the system, and each chunk then faults its pages in again.
+
+    Freeing one block of nearly 32 MiB raises its limits for good (mallopt(3), M_MMAP_THRESHOLD). Elsewhere this
+    does nothing.
+    """
+    bytes(31 << 20)
+
+
 @contextmanager
 def bulk_work() -> Iterator[None]:
-    # glibc hands every large buffer back to the system, and each chunk then faults its pages in again. Freeing one
-    # block of nearly 32 MiB raises its limits for good (mallopt(3), M_MMAP_THRESHOLD). Elsewhere this does nothing.
-    bytes(31 << 20)
+    keep_buffers()
     # Events hold no cycles, so the collector would only walk them again and again.
     collecting = gc.isenabled()
     gc.disable()

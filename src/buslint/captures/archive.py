@@ -1,23 +1,27 @@
 """Zip members, unpacked in blocks on another core."""
 
 import queue
+import re
 import struct
 import threading
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import CaptureError
 
+igzip_lib: Any
 try:
-    from isal import isal_zlib
-
-    fast_zlib: Any = isal_zlib
+    from isal import igzip_lib
+    from isal.isal_zlib import crc32
 except ImportError:
-    fast_zlib = zlib
+    igzip_lib, crc32 = None, zlib.crc32
 
+_INFLATE_ERROR: type[Exception] = igzip_lib.IsalError if igzip_lib else zlib.error
 T = TypeVar("T")
 BLOCK_BYTES = 4 << 20
 MOST_HEADER_BYTES = 16 << 20
@@ -30,6 +34,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._numbered: dict[str, list[int]] | None = None
         try:
             with zipfile.ZipFile(path) as archive:
                 self.members = {member.filename: member for member in archive.infolist()}
@@ -61,9 +66,9 @@ class Archive:
                 done += len(block)
                 if done > size:
                     break
-                crc = fast_zlib.crc32(block, crc)
+                crc = crc32(block, crc)
                 yield block
-        except (fast_zlib.error, struct.error, OSError, ValueError, OverflowError) as error:
+        except (_INFLATE_ERROR, struct.error, OSError, ValueError, OverflowError) as error:
             raise self._error(name, f"is corrupt near byte {done} ({error})") from None
         if done != size or crc != member.CRC:
             raise self._error(name, "is cut short" if done < size else "is corrupt: its checksum or size is wrong")
@@ -77,16 +82,33 @@ class Archive:
             if magic != b"PK\x03\x04":
                 raise ValueError("no member starts where the directory says")
             file.seek(name_size + extra_size, 1)
-            left = member.compress_size
-            inflater = fast_zlib.decompressobj(-15)
-            while packed := file.read(min(left, BLOCK_BYTES // 4)):
-                left -= len(packed)
-                if member.compress_type == zipfile.ZIP_STORED:
-                    yield packed
-                    continue
-                while not inflater.eof and (block := inflater.decompress(packed, BLOCK_BYTES)):
-                    yield block
-                    packed = inflater.unconsumed_tail
+            sizes = (
+                min(BLOCK_BYTES // 4, member.compress_size - at)
+                for at in range(0, member.compress_size, BLOCK_BYTES // 4)
+            )
+            packed = takewhile(len, map(file.read, sizes))
+            yield from packed if member.compress_type == zipfile.ZIP_STORED else _inflated(packed)
+
+    def series(self, prefix: str, first: int) -> list[str]:
+        """The members that are `prefix` and a number, by number."""
+        if self._numbered is None:
+            self._numbered = defaultdict(list)
+            for match in filter(None, (re.fullmatch(r"(.*[-/])(0|[1-9][0-9]{0,8})", name) for name in self.members)):
+                self._numbered[match[1]].append(int(match[2]))
+        numbers = sorted(number for number in self._numbered.get(prefix, ()) if number >= first)
+        for expected, number in enumerate(numbers, first):
+            if number != expected:
+                raise self._error(f"{prefix}{expected}", "is missing, so the samples after it have no place")
+        return [f"{prefix}{number}" for number in numbers]
+
+
+def _inflated(packed: Iterator[bytes]) -> Iterator[bytes]:
+    # Of isal's two ways to unpack a stream, only this one lets other threads run meanwhile.
+    inflater: Any = igzip_lib.IgzipDecompressor() if igzip_lib else zlib.decompressobj(-15)
+    for data in packed:
+        while not inflater.eof and (block := inflater.decompress(data, BLOCK_BYTES)):
+            yield block
+            data = getattr(inflater, "unconsumed_tail", b"")
 
 
 def ahead(items: Iterator[T], depth: int = 3) -> Iterator[T]:

@@ -1,9 +1,10 @@
 """One model for every capture format. Time is a count of ticks; `Capture.rate` says how many make a second."""
 
 import re
+import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -19,9 +20,10 @@ Levels = NDArray[np.unsignedinteger[Any]]
 Bytes = NDArray[np.uint8]
 Volts = NDArray[np.float32]
 Edge = Literal["rising", "falling", "both"]
+Progress = Callable[[float], None]
 
 CHUNK_ROWS = 1 << 19  # small enough to stay in the processor's cache
-MOST_CHANNELS = 65536  # in a file
+MOST_CHANNELS = 1 << 18  # in a file
 MOST_AT_ONCE = 64  # in a chunk
 NO_TICKS: Ticks = np.empty(0, np.int64)
 
@@ -31,6 +33,11 @@ class Channel:
     number: int
     name: str
     analog: bool = False
+    aliases: tuple[str, ...] = field(default=(), compare=False, repr=False)  # a VCD's other names for it
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name, *self.aliases)
 
 
 @dataclass
@@ -89,10 +96,12 @@ class Capture(ABC):
     channels: list[Channel]
     rate: float | None = None  # ticks a second, where the file says
     resolution: int = 1  # ticks between two samples
+    words_only = False  # the file holds words, and its waveform is only drawn from them
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
+        self.saved_spi: dict[str, str] = {}  # the roles and options of an SPI analyzer that was saved with it
 
     def __repr__(self) -> str:
         return f"<{self.format} capture {self.path}: {', '.join(channel.name for channel in self.channels)}>"
@@ -110,6 +119,10 @@ class Capture(ABC):
             raise self.error("holds no sample rate; give one with --samplerate")
         return self.rate
 
+    def expect_words(self, bits: int) -> None:
+        """A device reads words of this size. That matters only where the capture is `words_only`."""
+        return
+
     @abstractmethod
     def chunks(self, channels: Sequence[Channel], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
         """These logic channels, from start to end."""
@@ -125,13 +138,22 @@ class Capture(ABC):
         """The channel with this name or number. Of a logic and an analog one, `analog` picks."""
         tests = (
             lambda channel: channel.name == label,
-            lambda channel: channel.name.casefold() == label.casefold(),
+            lambda channel: label in channel.aliases,
+            lambda channel: label.casefold() in map(str.casefold, channel.names),
             lambda channel: str(channel.number) == label,
         )
         for test in tests:
             if found := self.pick([channel for channel in self.channels if test(channel)], label, analog):
                 return found
         raise DeviceError(f"{self.path}: {unknown('channel', label, [channel.name for channel in self.channels])}")
+
+    def label(self, channel: Channel) -> str:
+        """How to name a logic channel in `-d`."""
+        same = [each for each in self.channels if each.name == channel.name and not each.analog]
+        usable = (
+            len(same) == 1 and re.fullmatch(r"[^\s:\"']([^:]*[^\s:])?", channel.name) and channel.name.lower() != "none"
+        )
+        return channel.name if usable else str(channel.number)
 
     def pick(self, matches: list[Channel], label: str, analog: bool) -> Channel | None:
         matches = [channel for channel in matches if channel.analog == analog] or matches
@@ -143,7 +165,7 @@ class Capture(ABC):
 
 def plain_name(name: str) -> str:
     """'SPI_CS#' and 'spi cs' are the same name."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def word_type(bits: int) -> np.dtype[np.unsignedinteger[Any]]:

@@ -25,6 +25,13 @@ def read_keys(text: bytes, section: str) -> dict[str, str]:
     return keys
 
 
+def read_rate(keys: dict[str, str]) -> float | None:
+    try:
+        return units.hertz(keys["samplerate"])
+    except (KeyError, ValueError):
+        return None
+
+
 class SigrokSession(Capture):
     format = "sigrok session"
 
@@ -35,10 +42,7 @@ class SigrokSession(Capture):
         if version not in (b"1", b"2"):
             raise self.error(f"sigrok session version {version[:20].decode('latin-1')!r} is unknown; 1 and 2 are read")
         keys = read_keys(archive.header("metadata"), "device 1")
-        try:
-            self.rate = units.hertz(keys["samplerate"])
-        except (KeyError, ValueError):
-            self.rate = None
+        self.rate = read_rate(keys)
 
         self._logic = self._series(keys["capturefile"]) if "capturefile" in keys else []
         self._unit = 1
@@ -65,14 +69,7 @@ class SigrokSession(Capture):
             raise self.error("holds no samples of any channel")
 
     def _series(self, base: str) -> list[str]:
-        if base in self._archive.members:
-            return [base]
-        matches = (re.fullmatch(re.escape(base) + r"-([1-9][0-9]{0,8})", name) for name in self._archive.members)
-        numbers = sorted(int(match[1]) for match in matches if match)
-        for expected, number in enumerate(numbers, 1):
-            if number != expected:
-                raise self.error(f"member '{base}-{expected}' is missing, so the samples after it have no place")
-        return [f"{base}-{number}" for number in numbers]
+        return [base] if base in self._archive.members else self._archive.series(f"{base}-", first=1)
 
     def _analog_series(self, channel: Channel) -> list[str]:
         return self._series(f"analog-1-{channel.number + 1}")

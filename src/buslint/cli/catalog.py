@@ -5,7 +5,8 @@ import textwrap
 import click
 
 from ..errors import BuslintError, unknown
-from .shared import columns, echo_lines
+from ..reports.terminal import columns
+from .shared import echo_lines
 
 
 @click.command()

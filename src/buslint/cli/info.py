@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..files import printable
-from ..protocols.log import quantity
-from .shared import PATH, columns, echo_lines, job_options
+from .shared import PATH, echo_lines, job_options
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -17,9 +15,11 @@ if TYPE_CHECKING:
 @click.argument("capture", type=PATH)
 @job_options(with_devices=False)
 def info(capture: Path, job: Job) -> None:
-    """Show a capture's format, sample rate and channels."""
+    """Show what each channel does, and suggest a -d line."""
+    from ..discover.activity import survey
+    from ..discover.guess import guess
+    from ..reports.info import info_lines
+
     opened, _ = job.open(capture)
-    rate = quantity(opened.samplerate, "Hz") if opened.samplerate else "no sample rate"
-    click.echo(f"{printable(str(capture))}: {opened.format}, {rate}")
-    rows = [(str(each.number), printable(each.name), "analog" if each.analog else "logic") for each in opened.channels]
-    echo_lines(columns(rows, "  "))
+    found = survey(opened)
+    echo_lines(info_lines(opened, found, guess(opened, found)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -40,6 +40,10 @@ def job_options(with_devices: bool = True) -> Callable[[Callable[..., None]], Ca
             callback=parsed(units.hertz),
             help="Such as 100MHz, if the file's is missing or wrong.",
         )
+        @click.option(
+            "--threshold", metavar="VOLTS", callback=parsed(units.volts), help="Read analog channels as logic."
+        )
+        @click.option("--deglitch", is_flag=True, help="Ignore pulses of one sample.")
         @functools.wraps(command)
         def with_job(**arguments: Any) -> None:
             from ..job import Job
@@ -105,9 +109,3 @@ def echo_lines(lines: Iterable[str], out: TextIO | None = None) -> None:
 def echo_notes(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)
-
-
-def columns(rows: Sequence[tuple[str, ...]], indent: str = "") -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -22,6 +22,9 @@ class SpiListener:
 
     def __init__(self, trace: Trace, **settings: Any) -> None:
         self.trace = trace
+        if trace.capture.words_only:  # its words are drawn in mode 0, whatever the bus ran in
+            settings = {name: settings[name] for name in ("wordsize", "idle") if name in settings}
+            trace.capture.expect_words(settings["wordsize"])
         mosi, miso, cs = map(trace.channels.get, ("mosi", "miso", "cs"))
         idle = settings.pop("idle", None) or trace.log.ticks(trace.options["idle"])
         self.reader = SpiReader(SpiBus(trace.channels["clk"], mosi, miso, cs, idle=idle, **settings))

@@ -3,7 +3,7 @@
 from .. import units
 from ..protocols.dlpa3005 import Dlpa3005
 from ..protocols.dlpa3005_chip import GROUPS, TRACKED
-from ..protocols.dlpa3005_map import REGISTERS, VBIAS, VOFFSET, VRESET
+from ..protocols.dlpa3005_map import IDENTITY, REGISTERS, VBIAS, VOFFSET, VRESET
 from ..wire.spi_timing import MEASURES
 from .buses import SpiDevice
 from .model import IDLE, Device, Option, Source, pin, spi_roles
@@ -20,6 +20,16 @@ ROLES = (
     pin("ch_sel_1", "LED select, high bit", "led_sel_1"),
     *mirror_rails(VOFFSET, VBIAS, VRESET),
 )
+
+
+def _proof(trace: Trace) -> tuple[int, str, int]:
+    """Its chip id, among accesses that keep to its register map."""
+    accesses = [event for event in trace.log.events if event.kind in ("read", "write")]
+    ids = sum(
+        event.register is IDENTITY and event.kind == "read" and event.value is not None and not event.faults
+        for event in accesses
+    )
+    return ids * (sum(event.register is None for event in accesses) <= 0.1 * len(accesses)), "chip id", 1
 
 
 def connect(trace: Trace) -> None:
@@ -46,6 +56,8 @@ DEVICE = Device(
     ),
     rule_sets=("dlpa3005",),
     measures=MEASURES,
+    integrity_rules=("dlpa3005.cut-short", "dlpa3005.register-access", "dlpa3005.readback"),
+    proof=_proof,
     states=tuple(name for _, name in TRACKED),
     registers=lambda options: _REGISTERS,
 )

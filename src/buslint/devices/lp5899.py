@@ -51,6 +51,8 @@ DEVICE = Device(
     ),
     rule_sets=("lp5899", "ccsi"),
     measures=MEASURES | ccsi.WIRE_MEASURES,
+    integrity_rules=(*(f"lp5899.{name}" for name in ("crc", "command", "cut-short", "surplus-words")), *ccsi.INTEGRITY),
+    proof=lambda trace: (trace.passed("lp5899.crc", "lp5899.reply-crc"), "CRC", 2),
     states=("DEV_STATE", "chip"),
     registers=lambda options: _REGISTERS | ccsi.registers(options),
 )

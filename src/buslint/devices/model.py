@@ -58,6 +58,9 @@ class Device:
     sources: tuple[Source, ...] = ()
     rule_sets: tuple[str, ...] = ()
     measures: Mapping[str, str] = field(default_factory=dict)  # what its timing rules can limit
+    integrity_rules: tuple[str, ...] = ()  # those that wrong probes or settings would break
+    # For telling it from other devices: how many of what were right in a trace, and how many rule out chance.
+    proof: Callable[[Trace], tuple[int, str, int]] | None = None
     states: tuple[str, ...] = ()  # settings that its decoder tracks, for `while` and `unless` in rules
     registers: Callable[[Mapping[str, Any]], Mapping[str, Register]] = lambda options: {}  # by event name
     channel_names: Callable[[Role, Mapping[str, Any]], tuple[str, ...]] = lambda role, options: ()  # tried first
@@ -107,4 +110,7 @@ def spi_roles(clk: str = "", mosi: str = "", miso: str = "", cs: str = "") -> tu
 
 
 IDLE = Option("idle", "a pause of the clock that ends a transfer, such as 20us", units.duration)
-COMMON_OPTIONS = (Option("glitch", "ignore pulses up to this long on the pins, such as 1us", units.duration),)
+COMMON_OPTIONS = (
+    Option("glitch", "ignore pulses up to this long on the pins, such as 1us", units.duration),
+    Option("threshold", "reads analog channels as logic levels, such as 1.65V", units.volts),
+)

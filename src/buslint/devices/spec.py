@@ -57,8 +57,20 @@ class Spec:
     def __str__(self) -> str:
         return ":".join([self.device.name, *(f"{key}={value}" for key, value in (self.labels | self.given).items())])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Spec.of, (self.device.name, list((self.labels | self.given).items()))
+    def with_defaults(self, settings: dict[str, str]) -> Spec:
+        return Spec.of(self.device.name, (settings | self.labels | self.given).items())
+
+    def with_saved_spi(self, capture: Capture) -> Spec:
+        """A saved SPI analyzer gives the roles that no channel is named for, unless another clock is in use."""
+        saved, roles = capture.saved_spi, {role.name for role in self.device.roles}
+        if "clk" not in saved or "cs" not in roles:
+            return self
+        bound, by_number = self.bind(capture), {str(each.number): each for each in capture.channels if not each.analog}
+        if bound.get("clk", by_number[saved["clk"]]) != by_number[saved["clk"]]:
+            return self
+        free = {role: by_number[saved[role]] for role in roles & set(saved) - set(bound)}
+        defaults = {role: capture.label(each) for role, each in sorted(free.items()) if each not in bound.values()}
+        return self.with_defaults(defaults | {key: saved[key] for key in saved if key in self.device.options})
 
     def bind(self, capture: Capture) -> dict[str, Channel]:
         """The channel of each role that has one. Roles left out are found by channel name."""
@@ -71,12 +83,15 @@ class Spec:
                 if other and {other, role.name} != {"mosi", "miso"}:  # one wire may carry both directions
                     raise DeviceError(f"{capture.path}: {other} and {role.name} are both channel {channel.name!r}")
                 bound[role.name] = channel
-        for role in self.device.roles:
-            if role.name in self.labels:
-                continue
-            for name in (*self.device.channel_names(role, self.options), role.name, *role.aliases):
-                free = [each for each in capture.channels if each not in bound.values()]
-                matches = [each for each in free if plain_name(each.name) == plain_name(name)]
+        by_name: dict[str, list[Channel]] = {}
+        for channel in capture.channels:
+            for name in set(map(plain_name, channel.names)):
+                by_name.setdefault(name, []).append(channel)
+        for role in (role for role in self.device.roles if role.name not in self.labels):
+            # Beside SCK, a channel named CLK is some other clock.
+            serial = [alias for alias in role.aliases if alias in ("sclk", "sck")]
+            for name in (*self.device.channel_names(role, self.options), *serial, role.name, *role.aliases):
+                matches = [each for each in by_name.get(plain_name(name), ()) if each not in bound.values()]
                 if found := capture.pick(matches, role.name, role.kind == RAIL):
                     bound[role.name] = found
                     break

@@ -98,6 +98,12 @@ DEVICE = Device(
     ),
     rule_sets=("tps99002s",),
     measures=MEASURES,
+    integrity_rules=("tps99002s.parity", "tps99002s.frame-length"),
+    proof=lambda trace: (
+        trace.passed("tps99002s.parity") + sum(event.value is not None for event in trace.log.events),
+        "parity check",
+        6,
+    ),
     states=("TOP_STATE",),
     registers=lambda options: _REGISTERS,
     channel_names=_port_names,

@@ -85,6 +85,12 @@ DEVICE = Device(
         f"{line}.{name}": f"ADC_{line.upper()} {MEASURES[name]}"
         for line, name in (("mosi", "setup"), ("mosi", "hold"), ("miso", "delay"))
     },
+    integrity_rules=("tps99002s_adc.parity", "tps99002s_adc.stop-bit"),
+    proof=lambda trace: (
+        len({(e.address, e.value) for e in trace.log.events if e.volts is not None}),
+        "different sample",
+        6,
+    ),
     # Beside an SPI port, the plain names are that port's.
     channel_names=lambda role, options: role.aliases[:1] if role.name != "seq_start" else (),
 )

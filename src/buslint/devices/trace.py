@@ -36,7 +36,7 @@ class Trace:
         wanted: Collection[str],
     ) -> None:
         self.capture, self.device, self.channels, self.options = capture, device, channels, options
-        self.wanted = wanted  # the measures that some rule can judge
+        self.wanted = () if capture.words_only else wanted  # the measures that some rule can judge
         self.rate = capture.known_rate()
         self.log = Log(self.rate, capture.resolution)
         self.listeners: list[Listener] = []
@@ -54,7 +54,9 @@ class Trace:
             raise self.error(f"no channel is named like one of its roles. {self.hint()}")
         for role in device.roles:
             if role.kind != RAIL and role.name in channels and channels[role.name].analog:
-                raise self.error(f"{role.name} is on the analog channel {channels[role.name].name!r}; give a threshold")
+                raise self.error(
+                    f"{role.name} is on the analog channel {channels[role.name].name!r}; add threshold=VOLTS"
+                )
         device.connect(self)
 
     def error(self, cause: str) -> DeviceError:
@@ -91,6 +93,11 @@ class Trace:
         self.span(chunk.start, chunk.end)
         for listener in self.listeners:
             listener.feed(chunk)
+
+    def passed(self, *rules: str) -> int:
+        """How many cases these rules have judged right."""
+        faults = sum(fault.rule in rules for event in self.log.events for fault in event.faults)
+        return sum(self.log.judged[rule] for rule in rules) - faults
 
     def span(self, start: int, end: int) -> None:
         self.start, self.end = min(self.start, start), max(self.end, end)

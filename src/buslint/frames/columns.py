@@ -74,11 +74,10 @@ def _transpose(squares: np.ndarray) -> None:
 
 def _regrouped(squares: Bytes) -> Bytes:
     """Swap the last two axes. NumPy is far quicker with a few long strided copies than with many short ones."""
-    count, blocks, _ = squares.shape
-    swapped = np.empty((count, 8, blocks), np.uint8)
-    lanes = swapped.reshape(-1, blocks)
-    for block in range(blocks):
-        lanes[:, block] = np.ascontiguousarray(squares.view("<u8")[:, block]).view(np.uint8).reshape(-1)
+    by_block = np.ascontiguousarray(squares.view("<u8")[:, :, 0].T).view(np.uint8)
+    swapped = np.empty(by_block.shape[::-1], np.uint8)
+    for block, line in enumerate(by_block):
+        swapped[:, block] = line
     return swapped
 
 

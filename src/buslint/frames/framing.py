@@ -111,7 +111,7 @@ def by_valid(blocks: Iterable[Words], layout: Layout, notes: list[str]) -> Itera
 
 
 class _Sync:
-    """The pattern may also occur in the data. One that is not where it is due counts only if another follows in step."""
+    """The pattern may also occur in the data. One that is not due counts only if another follows in step."""
 
     def __init__(self, layout: Layout, notes: list[str]) -> None:
         self.layout, self.frames = layout, Assembler(layout, notes, marks=bool(layout.frame_sync))

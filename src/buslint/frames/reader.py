@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..captures.model import Capture, plain_name
-from ..decoding import Progress, decode_capture
+from ..captures.model import Capture, Progress, plain_name
 from ..errors import BuslintError
 from ..job import Job
+from ..runtime import keep_buffers
 from . import framing, video
 from .dlpc410 import by_row_mode
 from .layout import Layout
-from .leds import led_frames
 from .model import Frame
 from .words import Probes, Words, array_words, capture_words, file_words, is_word_file
 
@@ -37,6 +36,7 @@ class FrameReader(Iterator[Frame]):
         renames: Mapping[str, str],
         progress: Progress | None = None,
     ) -> None:
+        keep_buffers()
         self.layout, self._job, self._progress = layout, job, progress
         self._notes = [f"The layout assumes {layout.assumed}."] if layout.assumed else []
         self._source, self._probes = source, None
@@ -81,8 +81,11 @@ class FrameReader(Iterator[Frame]):
             yield block
 
     def _leds(self, probes: Probes) -> Iterator[Frame]:
+        from ..decoding import decode_capture  # the other layouts start sooner without the bus decoders
+        from .leds import led_frames
+
         job, capture = self._job, probes.capture
-        if not (job.devices or "device" in self._board or "devices" in self._board):
+        if not (job.devices or self._board.has_devices):
             names = {plain_name(channel.name) for channel in capture.channels}
             job = replace(job, devices=["lp5899" if names & {"sdi", "mosi"} else "ccsi"])
         specs = [spec for spec in job.specs(capture, self._board) if "ccsi" in spec.device.rule_sets]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -95,3 +95,9 @@ def event_lines(events: pa.Table) -> Iterator[str]:
         for start, device, line, text, errors in zip(*(column.to_pylist() for column in batch), strict=True):
             broken = "  " + click.style(f"[{', '.join(errors)}]", fg="red") if errors else ""
             yield f"{milliseconds(start):>16}  {device:{widths[0]}}  {line:{widths[1]}}  {printable(text)}{broken}"
+
+
+def columns(rows: Sequence[tuple[str, ...]], indent: str = "") -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -52,6 +52,8 @@ class Timing(Check):
         for name, values in self.during.items():
             if not any(value in values for _, value in evidence.history(name)):
                 return Outcome(reason=self.otherwise)
+        if traces[0].capture.words_only:
+            return Outcome(reason="a table of words holds no waveform to time")
         what = traces[0].device.measures[self.measure]
         sample_period = evidence.resolution / evidence.rate
         if self._too_fine(sample_period):

@@ -79,6 +79,11 @@ class Waveform:
     def samples(self) -> int:
         return round(self.end * self.rate)
 
+    def volts(self) -> dict[str, NDArray[np.float32]]:
+        return {
+            name: rail.sampled(self.rate, self.samples, seed) for seed, (name, rail) in enumerate(self.rails.items())
+        }
+
     def changes(self) -> tuple[Ticks, Levels]:
         """Sample 0 and each sample in which a line changes, with the levels of all lines; the first is bit 0."""
         lines = [line.sampled(self.rate) for line in self.lines.values()]

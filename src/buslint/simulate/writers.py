@@ -7,21 +7,27 @@ from pathlib import Path
 from ..captures.model import Levels, Volts, word_type
 from ..errors import BuslintError
 from ..files import whole
+from . import exports
 from .waveform import Waveform
 
 MOST_SAMPLES = 1 << 34
 
 
-def write(waveform: Waveform, path: Path) -> None:
+def write(waveform: Waveform, path: Path, form: str | None = None) -> str:
+    """Returns the format, which by default is told from the name."""
+    form = form or {".vcd": "vcd", ".csv": "saleae-csv", "": "saleae-bin"}.get(path.suffix.lower(), "sr")
     if not 2 <= waveform.samples <= MOST_SAMPLES >> 6 * bool(waveform.rails):
         raise BuslintError(f"{path}: this sample rate would give {waveform.samples} samples")
     with whole(path) as scratch:
-        write_sr(scratch, list(waveform.lines), waveform.rate, waveform.blocks(), _rails(waveform))
-
-
-def _rails(waveform: Waveform) -> dict[str, Volts]:
-    rails = enumerate(waveform.rails.items())
-    return {name: rail.sampled(waveform.rate, waveform.samples, seed) for seed, (name, rail) in rails}
+        if form == "sr":
+            write_sr(scratch, list(waveform.lines), waveform.rate, waveform.blocks(), waveform.volts())
+        elif form == "saleae-csv":
+            (exports.write_csv if path.suffix else exports.write_csv_folder)(waveform, scratch)
+        else:
+            {"vcd": exports.write_vcd, "saleae-bin": exports.write_binary, "saleae-table": exports.write_table}[form](
+                waveform, scratch
+            )
+    return form
 
 
 def write_sr(

@@ -1,0 +1,209 @@
+"""Saleae's SPI table exports. They hold words and no waveform, so one is drawn for them in SPI mode 0."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from .delimited import DELIMITERS, Body, TimeColumn, cells, distinct, numbers, time_unit
+from .edges import LONGEST, PICOSECONDS, EdgeCapture, Toggles, merged
+from .model import CHUNK_ROWS, Channel, Chunk, Ticks, plain_name
+from .text import Lines
+
+_WORD = re.compile(r"(0x[0-9a-f]+)+|0b[01]+|\d+", re.I)
+_CLK, _MOSI, _MISO, _CS = range(4)
+_WORDS_AT_ONCE = 8192
+
+
+def find_table(lines: list[str]) -> tuple[int, str] | None:
+    """The line of a table export's header, and its delimiter."""
+    for number, line in enumerate(lines[:50]):
+        for delimiter in DELIMITERS:
+            names = {plain_name(cell) for cell in cells(line, delimiter)}
+            if {"type", "starttime"} <= names or names & {"packetid", "decodedprotocolresult"}:
+                return number, delimiter
+    return None
+
+
+class SpiTable(EdgeCapture):
+    format = "Saleae SPI table"
+    rate = PICOSECONDS
+    words_only = True
+
+    def __init__(self, path: Path, lines: list[str], header: int, delimiter: str) -> None:
+        super().__init__(path)
+        labels = cells(lines[header], delimiter)
+        self._columns = columns = {
+            re.sub(r"[\[(].*", "", label.lower()).strip().replace(" ", "_"): n for n, label in enumerate(labels)
+        }
+        if "decoded_protocol_result" in columns:
+            columns["mosi"] = columns["miso"] = columns["decoded_protocol_result"]
+            columns["name"] = columns.get("analyzer_name", 1)
+        time = columns.get("start_time", columns.get("time"))
+        rows = [
+            (n, row)
+            for n, line in enumerate(lines[header + 1 : header + 5000], header + 2)
+            if any(row := cells(line, delimiter))
+        ]
+        if time is None or not {"mosi", "miso"} & set(columns) or not rows:
+            raise self.error(
+                f"line {header + 1}: this table has no SPI words; it needs rows with a time, and mosi or miso"
+            )
+        self._time, self._scale = time, time_unit(labels[time]) or 1.0
+        self._first_time = rows[0][1][time] if time < len(rows[0][1]) else ""
+        self._body = Body(
+            path, header + 2, delimiter, len(labels), delimiter != "," and any("," in "".join(row) for _, row in rows)
+        )
+        rows = [(n, row) for n, row in rows if len(row) == len(labels)]
+        results = [(n, row) for n, row in rows if "type" not in columns or row[columns["type"]].lower() == "result"]
+        names = list(dict.fromkeys(row[columns["name"]] for _, row in results)) if "name" in columns else []
+        self._analyzer = re.sub(r'[\s"]', "", names[0]) if names else None
+        if names[1:]:
+            self.notes.append(f"The table holds several analyzers, and only {names[0]!r} is read.")
+        found: dict[str, list[tuple[int, str]]] = {
+            line: [(n, text) for n, row in results if (text := self._text(row[columns[line]], line))]
+            for line in ("mosi", "miso")
+            if line in columns
+        }
+        words = [self._word(text, n) for each in found.values() for n, text in each]
+        if not words:
+            raise self.error("the table holds no SPI words")
+        if all(len(text) == 1 for each in found.values() for _, text in each) and re.search(
+            r'"\d"\s*$', lines[results[0][0] - 1]
+        ):
+            raise self._lossy(results[0][0])
+        self._bits = max(bits for _, bits in words)
+        packets = {row[columns["packet_id"]] for _, row in rows} if "packet_id" in columns else set()
+        self._packets = len(packets) > 1  # Logic 2 writes 0 for them all
+        has_cs = self._packets or (
+            "type" in columns and any(row[columns["type"]].lower().endswith("able") for _, row in rows)
+        )
+        self.channels = [
+            Channel(_CLK, "CLK"),
+            *(Channel(n, line.upper()) for n, line in ((_MOSI, "mosi"), (_MISO, "miso")) if found.get(line)),
+        ]
+        self.channels += [Channel(_CS, "CS")] * has_cs
+        self.resolution = 100_000  # the table does not tell; 10 MS/s is assumed
+
+    def _lossy(self, line: int) -> Exception:
+        return self._body.error(
+            line, "the words are in the ASCII radix, which loses bytes. Export the table again in hexadecimal"
+        )
+
+    def _text(self, cell: str, line: str) -> str:
+        cell = re.sub(r"\s", "", cell)
+        if "decoded_protocol_result" in self._columns:
+            return match[1] if (match := re.search(rf"{line}:([^;]*)", cell, re.I)) else ""
+        return cell
+
+    def _word(self, text: str, line: int) -> tuple[int, int]:
+        """A cell's value, and the bits that it takes."""
+        if not _WORD.fullmatch(text):
+            raise (
+                self._lossy(line)
+                if len(text) < 3 or text[0] in "'\\" or text == "COMMA"
+                else self._body.error(line, f"{text[:40]!r} is no word")
+            )
+        digits = re.sub("0[xX]", "", text)
+        base = 16 if digits != text else 2 if text[:2].lower() == "0b" else 10
+        value = int(digits[:80], base)
+        if value >> 64 or len(digits) > 80:
+            raise self._body.error(line, f"{text[:40]!r} has over 64 bits")
+        written = 4 * len(digits) if base == 16 and len(digits) < 16 else len(digits) - 2 if base == 2 else 0
+        return value, min(-(-max(written, value.bit_length(), 1) // 8) * 8, 64)
+
+    def expect_words(self, bits: int) -> None:
+        if self._bits - 8 < bits < self._bits:
+            self._bits = bits
+
+    def chunks(self, channels: Sequence[Channel], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
+        first = next(self._toggles())
+        start = int(first.times[0]) - 1 if len(first.times) else 0
+        return merged([self._toggles()], {channel: channel.number for channel in self.channels}, 1 << _CS, start, rows)
+
+    def _blocks(self) -> Iterator[tuple[Ticks, Ticks, np.ndarray, np.ndarray, np.ndarray, Lines]]:
+        """This analyzer's rows: starts, durations, types, the two words, and packets."""
+        columns, body = self._columns, self._body
+        clock = TimeColumn(body, self._first_time, self._scale)
+        types = {
+            columns[name]: pa.string() for name in ("name", "type", "mosi", "miso", "packet_id") if name in columns
+        }
+        types |= {self._time: clock.type} | ({columns["duration"]: pa.float64()} if "duration" in columns else {})
+        for table, lines in body.tables(types):
+            starts, rows = clock.ticks(table[str(self._time)], lines)
+
+            def texts(name: str, table: pa.Table = table, rows: np.ndarray = rows) -> np.ndarray:
+                if name not in columns:
+                    return np.full(len(rows), "")
+                cells_, picks = distinct(table[str(columns[name])])
+                column: np.ndarray = np.array(cells_ or [""])[picks[rows]]
+                return column
+
+            kinds = np.char.lower(texts("type")) if "type" in columns else np.full(len(rows), "result")
+            own = texts("name") == (self._analyzer or "")
+            words = np.zeros((2, len(rows)), np.uint64)
+            for values, line in zip(words, ("mosi", "miso"), strict=True):
+                different, first, picks = np.unique(np.where(own & (kinds == "result"), texts(line), ""), True, True)
+                parsed = [self._text(text, line) for text in different.tolist()]
+                wrong = next(
+                    (row for text, row in zip(parsed, first, strict=True) if text and not _WORD.fullmatch(text)), None
+                )
+                at = lines.number if wrong is None else body.line_of(lines, rows[wrong])
+                values[:] = np.array([self._word(text, at)[0] if text else 0 for text in parsed], np.uint64)[picks]
+            if self._bits < 64 and (words >> np.uint64(self._bits)).any():
+                raise body.error(lines.number, f"from here on, some word has more than the {self._bits} bits expected")
+            seconds = numbers(table[str(columns["duration"])])[rows] if "duration" in columns else np.zeros(len(rows))
+            durations = np.clip(np.nan_to_num(seconds) * PICOSECONDS, 0, LONGEST).astype(np.int64)
+            if len(back := np.flatnonzero(np.diff(starts[own]) < 0)):
+                raise body.error(body.line_of(lines, rows[own][back[0] + 1]), "time runs backwards")
+            yield starts[own], durations[own], kinds[own], words[:, own], texts("packet_id")[own], lines
+
+    def _toggles(self) -> Iterator[Toggles]:
+        bits, level, selected, packet, end, pitch = self._bits, np.zeros(1, np.uint64), False, None, -LONGEST, 0
+        shifts = np.arange(bits - 1, -1, -1, dtype=np.uint64)
+        for starts, durations, kinds, words, packets, lines in self._blocks():
+            is_word = kinds == "result"
+            if len(starts) and starts[0] < end - 4 * pitch - self.resolution:
+                raise self._body.error(lines.number, "time runs backwards")
+            if is_word.sum() > 1:
+                pitch = pitch or int(np.diff(starts[is_word]).min())
+            durations = np.where(durations > 0, durations, int(0.8 * pitch) or 1000 * bits)
+            # Rounded times may overlap; each row is drawn after the one before.
+            durations = np.maximum(np.minimum(durations, np.diff(starts, append=LONGEST) - 4), 2 * bits) * is_word
+            for at in range(0, len(starts), _WORDS_AT_ONCE):
+                part = slice(at, at + _WORDS_AT_ONCE)
+                own, begin, lasts = is_word[part], starts[part], durations[part]
+                if not np.all(begin[1:] > (begin + lasts)[:-1]) or begin[0] <= end:
+                    room = np.append(0, np.cumsum(lasts + 4)[:-1])
+                    begin = np.maximum.accumulate(np.maximum(begin, end + 4) - room) + room
+                data = sum(
+                    (line[part][own, None] >> shifts & np.uint64(1)) << np.uint64(n)
+                    for n, line in zip((_MOSI, _MISO), words, strict=True)
+                )
+                levels = (np.repeat(data, 2, axis=1) | np.tile(np.array([1, 0], np.uint64), bits)).ravel()
+                times = (
+                    (begin[own, None] + lasts[own, None] * (np.arange(2 * bits) / (2 * bits - 1)))
+                    .astype(np.int64)
+                    .ravel()
+                )
+                masks = levels ^ np.append(level, levels)[:-1]
+                level = np.append(level, levels)[-1:]
+                if self._packets:
+                    new = np.flatnonzero(packets[part] != np.append([str(packet)], packets[part][:-1]))
+                    turns = np.sort(np.append(begin[new] - 1, np.append(end, begin + lasts)[new] + 1))[not selected :]
+                    selected, packet = True, packets[part][-1]
+                else:
+                    marks = np.flatnonzero(np.isin(kinds[part], ("enable", "disable")) | own)
+                    active = kinds[part][marks] != "disable"
+                    turned = marks[active != np.append(selected, active)[:-1]]
+                    turns, selected = begin[turned] - own[turned], bool(np.append(selected, active)[-1])
+                end = int((begin + lasts)[-1])
+                order = np.argsort(times := np.append(times, turns), kind="stable")
+                yield Toggles(
+                    times[order], np.append(masks, np.full(len(turns), 1 << _CS, np.uint64))[order], end, lines.progress
+                )
+        yield Toggles.of(
+            np.array([end + 1] * self._packets, np.int64), _CS, max(end, 0) + 1 if end > -LONGEST else 0, 1.0
+        )
