@@ -6,12 +6,13 @@ import tempfile
 from pathlib import Path
 
 import buses
+import formats
 import pictures
 from harness import Bench
 
 import buslint
 
-PARTS = {"buses": buses.run, "stacking": buses.stacking, "pictures": pictures.run}
+PARTS = {"buses": buses.run, "stacking": buses.stacking, "pictures": pictures.run, "formats": formats.run}
 
 
 def main() -> None:

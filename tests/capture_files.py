@@ -87,7 +87,8 @@ def sample_rows(waveform):
 
 def digilent(waveform, raw):
     head = f"#Digilent WaveForms Logic Analyzer {'Raw Data' if raw else 'Acquisition'}\n#Device Name: Discovery2\n"
-    head += f"#Sample rate: {waveform.rate:g}Hz\n#Samples: {waveform.samples}\n\nTime (s),{'Data' if raw else ','.join(waveform.lines)}\n"
+    head += f"#Sample rate: {waveform.rate:g}Hz\n#Samples: {waveform.samples}\n\n"
+    head += f"Time (s),{'Data' if raw else ','.join(waveform.lines)}\n"
     rows = [[sum(level << bit for bit, level in enumerate(row))] if raw else row for row in sample_rows(waveform)]
     return head + "".join(f"{n / waveform.rate:.9g},{','.join(map(str, row))}\n" for n, row in enumerate(rows))
 
@@ -97,7 +98,8 @@ def oscilloscope(waveform):
     volts = np.array(sample_rows(waveform)) * 3.3 + np.random.default_rng(0).normal(
         0, 0.1, (waveform.samples, len(waveform.lines))
     )
-    head = f"Model,Scope\nRecord Length,{waveform.samples}\n\nx-axis,{','.join(waveform.lines)}\nsecond{',Volt' * len(waveform.lines)}\n"
+    head = f"Model,Scope\nRecord Length,{waveform.samples}\n\n"
+    head += f"x-axis,{','.join(waveform.lines)}\nsecond{',Volt' * len(waveform.lines)}\n"
     return head + "".join(
         f"{n / waveform.rate:+.6E},{','.join(f'{each:+.3E}' for each in row)}\n" for n, row in enumerate(volts)
     )

@@ -1,6 +1,7 @@
 """Bad input ends in a result or in a refusal that names the file, the place and the cause."""
 
 import gzip
+import struct
 import zipfile
 from pathlib import Path
 
@@ -34,6 +35,7 @@ BINARY = b"<SALEAE>" + bytes(12) + np.array([0, 1.0]).tobytes()
         (CSV + "\n0.3,1\n", "line 6: has 2 cells"),
         (CSV + "0.3,1,", "line 5: the file is cut short"),
         (CSV + "0.3,high,1\n", "line 5: 'high' in column 2 is not a number"),
+        (CSV.replace("\n", "\nabout ", 1), "line 2: 'about0"),
         (CSV + ",1,1\n", "line 5: has no time"),
         (CSV + "1e30,1,1\n", "line 5: the time is over 13 days"),
         ("Time,CLK,MOSI\n0,0,0\n10,1,0\n", "line 2: the times are whole numbers with no unit"),
@@ -140,3 +142,9 @@ def test_mutations_end_in_a_result_or_a_clean_refusal(form):
             Path("mutant").write_bytes(mutated(random, seed))
         outcomes.add(read_whole("mutant"))
     assert False in outcomes
+
+
+def test_a_sample_rate_next_to_zero():
+    """Found by atheris."""
+    Path("digital_0.bin").write_bytes(struct.pack("<8siiQIdddQd", b"<SALEAE>", 1, 0, 1, 0, 1e-320, 0, 1, 1, 0.5))
+    assert buslint.load("digital_0.bin").samplerate < 1e-5

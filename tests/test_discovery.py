@@ -59,7 +59,7 @@ def test_an_uncertain_guess_is_only_suggested(cli):
 
 def test_info_shows_activity(cli):
     text = cli("info", TRACES / "hud.sr").stdout
-    assert "2 edges, starts at 0, shortest pulse 59 ms" in text and "always 1" in text and "to 18.1 V" in text
+    assert "2 edges, starts at 0, shortest pulse 59 ms" in text and "-0.09 to 18 V" in text
 
 
 @pytest.mark.parametrize(

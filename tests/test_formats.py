@@ -181,6 +181,9 @@ AS_SAVED_CSV = {
     "microseconds": lambda t: re.sub(r"(?m)^0\.\d+", lambda m: f"{float(m[0]) * 1e6:.3f}", t).replace("[s]", "(µs)"),
     "nanoseconds": lambda t: re.sub(r"(?m)^0\.", "", t).replace(" [s]", "_ns"),
     "iso": lambda t: re.sub(r"(?m)^0(\.\d+)", r"2026-01-30T14:06:09\1+01:00", t),
+    "time last": lambda t: re.sub(r"(?m)^([^,\n]*),(.*)$", r"\2,\1", t),
+    "remarks": lambda t: t.replace("\n", ",checked\n"),
+    "units": lambda t: t.replace("\n", "\ns,-,-,-,-\n", 1),
     "no header": lambda t: t.partition("\n")[2],
     "no data": lambda t: re.sub(r"(?m)^([\d.]+,1,\d,\d),0$", r"\1,X", t),
 }

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from .. import units
 from ..errors import CaptureError
-from .delimited import DELIMITERS, ISO_TIME, NUMBER, Body, cells, is_data, time_unit
+from .delimited import DELIMITERS, ISO_TIME, NO_DATA, NUMBER, Body, cells, is_data, is_value, time_unit
 from .model import MOST_CHANNELS
 
 MOST_HEADER_LINES = 1000
 _TIME_LABEL = re.compile(r"(time|times|timestamp|t|x|x-axis|s|(milli|micro|nano|pico)?seconds?)(?![a-z\d])", re.I)
+_TIME_COLUMN = re.compile(r"time(stamp)?(?![a-z\d])", re.I)  # no channel is named so
 _INDEX_LABEL = re.compile(r"samples?|sequence|index", re.I)
-_UNIT_LABEL = re.compile(r"[\[(]?(m?v|volts?|v dc|logic|s|(milli|micro|nano|pico)?seconds?|sequence)?[\])]?", re.I)
+_UNIT_LABEL = re.compile(r"[\[(]?(m?v|volts?|v dc|logic|-|s|(milli|micro|nano|pico)?seconds?|sequence)?[\])]?", re.I)
 _VOLT_SUFFIX = re.compile(r"\s*[\[(](m?v)[\])]$", re.I)
 
 
@@ -32,13 +33,17 @@ class Header:
 def _first_row(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     """The first line of numbers that the next one agrees with, and its delimiter."""
     filled = [n for n, line in enumerate(lines[: MOST_HEADER_LINES + 20]) if line.strip(DELIMITERS + ' "')]
-    for n, following in zip(filled, [*filled[1:], None], strict=False):
+    for previous, n, following in zip([None, *filled], filled, [*filled[1:], None], strict=False):
         if n >= MOST_HEADER_LINES or lines[n].lstrip().startswith(("#", ";")):
             continue
         for delimiter in [each for each in DELIMITERS if each in lines[n].strip()] or [","]:
             row = cells(lines[n], delimiter)
             # A lone number may be a title, and 0,1,2 may be the channels' names.
             if is_data(row) and (len(row) > 1 or following is None or is_data(cells(lines[following], delimiter))):
+                return n, delimiter, row
+            # Under a row of names, a row may hold remarks, or a damaged cell that must not be taken for a name.
+            names = [] if previous is None else cells(lines[previous], delimiter)
+            if len(names) == len(row) < 2 * sum(map(is_value, row)) and _TIME_COLUMN.match(names[0]):
                 return n, delimiter, row
     raise CaptureError(
         f"{path}: is no capture that buslint knows: no row of numbers in its first {MOST_HEADER_LINES} lines"
@@ -82,11 +87,17 @@ def read_header(path: Path, lines: list[str], notes: list[str]) -> Header:
     )
     if timed and (timed[0] == 0 or labels[0].lower().startswith("trigger")):
         header.time = timed[0]
+    elif (named := next((n for n in used if _TIME_COLUMN.match(labels[n])), None)) is not None:
+        header.time = named
     elif len(listed) < len(used) if listed else len(used) > 1 and not is_level:
         header.time = 0
     if header.time is not None:
         _read_time(header, labels, unit_row, sample, notes)
-    signals = [n for n in used if header.time is None or n > header.time]
+    rows = [cells(line, delimiter) for line in sample.split("\n")]
+    remarks = [n for n in used if row[n] not in NO_DATA and not any(is_data(each[n : n + 1]) for each in rows)]
+    notes += [f"The column {labels[n]!r} holds text, and is left out." for n in remarks]
+    trigger = [0] * labels[0].lower().startswith("trigger") if header.time else []
+    signals = [n for n in used if n not in (header.time, *trigger, *remarks)]
     for place, n in enumerate(signals):
         name = listed[place] if listed and len(listed) == len(signals) else labels[n] or f"Channel {place}"
         unit = unit_row[n].strip("[]()") if n < len(unit_row) else ""

@@ -18,7 +18,8 @@ from .model import Ticks
 from .text import Lines, line_blocks
 
 DELIMITERS = "\t;,|"
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.I)
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.I | re.A)
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+[.,]\d+")  # with thousands separators, to be refused by name
 ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]?\d\d:\d\d:\d\d([.,]\d+)?(Z|[-+]\d\d:?\d\d)?", re.I)
 NO_DATA = ["", "X", "x", "Z", "z", "NaN", "nan"]
 _UNIT_WORDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9, "picosecond": 1e-12}
@@ -58,7 +59,6 @@ class Body:
 
     def tables(self, types: Mapping[int, pa.DataType]) -> Iterator[tuple[pa.Table, Lines]]:
         """The columns with these numbers, a block at a time. Spaces and quotes are dropped."""
-        names = [str(number) for number in range(self.width)]
         blanks = _BLANKS.replace(self.delimiter.encode(), b"")
         for lines in line_blocks(self.path):
             if lines.number < self.first:
@@ -67,31 +67,36 @@ class Body:
             data = lines.data.translate(None, blanks)
             if self.decimal_comma:
                 data = data.replace(b",", b".")
-            if not lines.whole and data.endswith(self.delimiter.encode() + b"\n") and self.width - 1 in types:
+            lacks_last_cell = re.search(rb"[^%s]%s\n$" % ((re.escape(self.delimiter.encode()),) * 2), data[-3:])
+            if not lines.whole and lacks_last_cell and self.width - 1 in types:
                 raise self.error(lines.number, "the file is cut short inside this row")
             if not data.strip():
                 continue
             try:
-                table = pyarrow.csv.read_csv(
-                    pa.BufferReader(data),
-                    pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-                    pyarrow.csv.ParseOptions(
-                        delimiter=self.delimiter, quote_char=False, invalid_row_handler=self._skip_empty
-                    ),
-                    pyarrow.csv.ConvertOptions(
-                        column_types={str(number): kind for number, kind in types.items()},
-                        include_columns=[str(number) for number in types],
-                        null_values=NO_DATA,
-                        strings_can_be_null=True,
-                        check_utf8=False,
-                    ),
-                )
-            except pa.ArrowException as error:
-                raise self._locate(data, lines.number, types) or self.error(lines.number, str(error)) from None
+                table = self._parse(data, types)
+            except pa.ArrowException:  # perhaps only for an empty row with too few or too many cells
+                data = re.sub(rb"(?m)^[%s]+$" % re.escape(self.delimiter.encode()), b"", data)
+                try:
+                    table = self._parse(data, types)
+                except pa.ArrowException as error:
+                    raise self._locate(data, lines.number, types) or self.error(lines.number, str(error)) from None
             yield table, lines._replace(data=data)
 
-    def _skip_empty(self, row: pyarrow.csv.InvalidRow) -> str:
-        return "error" if row.text.strip(self.delimiter) else "skip"
+    def _parse(self, data: bytes, types: Mapping[int, pa.DataType]) -> pa.Table:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                column_names=list(map(str, range(self.width))), use_threads=False, block_size=len(data) + 1
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter, quote_char=False),
+            pyarrow.csv.ConvertOptions(
+                column_types={str(number): kind for number, kind in types.items()},
+                include_columns=list(map(str, types)),
+                null_values=NO_DATA,
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
 
     def _locate(self, data: bytes, first: int, types: Mapping[int, pa.DataType]) -> CaptureError | None:
         for number, line in enumerate(data.decode("utf-8", "replace").split("\n"), first):
@@ -107,12 +112,7 @@ class Body:
 
     def line_of(self, lines: Lines, row: int) -> int:
         """The line of a row of a block's table, in which empty lines are no rows."""
-        delimiter = self.delimiter.encode()
-        rows = [
-            n
-            for n, line in enumerate(lines.data.split(b"\n"))
-            if line.strip(delimiter) or line.count(delimiter) == self.width - 1 > 0
-        ]
+        rows = [n for n, line in enumerate(lines.data.split(b"\n")) if line]
         return lines.number + rows[min(row, len(rows) - 1)]
 
 
@@ -179,6 +179,10 @@ def check_order(times: Ticks, last: int, line_of: Callable[[int], int], body: Bo
         raise body.error(line_of(int(back[0])), "time runs backwards")
 
 
+def is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or ISO_TIME.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
 def is_data(row: Sequence[str]) -> bool:
     filled = [cell for cell in row if cell not in NO_DATA]
-    return bool(filled) and all(NUMBER.fullmatch(cell) or ISO_TIME.fullmatch(cell) for cell in filled)
+    return bool(filled) and all(map(is_value, filled))

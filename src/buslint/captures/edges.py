@@ -88,7 +88,7 @@ class EdgeCapture(Capture):
     """Its times are the file's own. The sample rate only says how exact they are."""
 
     def set_samplerate(self, samplerate: float) -> None:
-        self.resolution = max(round(self.known_rate() / samplerate), 1)
+        self.resolution = max(round(min(self.known_rate() / samplerate, LONGEST)), 1)
         self.notes = [note for note in self.notes if "--samplerate" not in note]
 
     def guess_resolution(self, times: Ticks, rounding: int = 0) -> None:

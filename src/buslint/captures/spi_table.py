@@ -115,8 +115,10 @@ class SpiTable(EdgeCapture):
         return value, min(-(-max(written, value.bit_length(), 1) // 8) * 8, 64)
 
     def expect_words(self, bits: int) -> None:
-        if self._bits - 8 < bits < self._bits:
-            self._bits = bits
+        """A cell shows only the bytes that a word takes."""
+        fitting = [size for size in range(self._bits - 7, self._bits + 1) if bits % size == 0]
+        if fitting and (self._bits > 8 or bits < 8):
+            self._bits = fitting[-1]
 
     def chunks(self, channels: Sequence[Channel], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
         first = next(self._toggles())

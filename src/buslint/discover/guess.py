@@ -43,7 +43,8 @@ def guess(capture: Capture, found: Survey | None = None) -> list[Guess]:
     activities.sort(key=lambda each: each.channel not in named.values())
     active = [each.channel for each in activities if each.edges][:MOST_AT_ONCE]
     guesses = []
-    for bus in find_buses(Excerpt.of(capture, active, _SHAPE_ROWS), named) if active else ():
+    taken: set[Channel] = set()
+    for bus in find_buses(Excerpt.of(capture, active, _SHAPE_ROWS), named, taken) if active else ():
         channels = [bus.clk, *bus.data, *([bus.cs] if bus.cs else [])]
         moves = min(each.first or 0 for each in activities if each.channel in bus.data)
         lead = 100 * next(each.shortest for each in activities if each.channel == bus.clk)
@@ -58,6 +59,7 @@ def guess(capture: Capture, found: Survey | None = None) -> list[Guess]:
             guesses.append(max(fits, key=lambda each: (each.certain, each.score)))
         elif not bus.free_running:
             guesses.append(_plain_spi(bus, named, capture))
+        taken |= {each for guess in guesses for each in guess.settings.values() if isinstance(each, Channel)}
     bridge, chain = (next((each for each in guesses if each.device == name), None) for name in ("lp5899", "ccsi"))
     if bridge and chain:
         bridge.settings |= {"clk_o" if key == "clk" else key: each for key, each in chain.settings.items()}
@@ -146,7 +148,7 @@ def _proof(trace: Trace, lines: tuple[str, ...]) -> tuple[str, bool, int] | None
 
 def _plain_spi(bus: Bus, named: dict[str, Channel], capture: Capture) -> Guess:
     known = {role: named[role] for role in ("mosi", "miso") if named.get(role) in bus.data}
-    data = sorted(bus.data, key=lambda each: ("miso" in plain_name(each.name)) - ("mosi" in plain_name(each.name)))
+    data = sorted(bus.data[:2], key=lambda each: ("miso" in plain_name(each.name)) - ("mosi" in plain_name(each.name)))
     settings: dict[str, Channel | str] = {"clk": bus.clk, **(known or dict(zip(("mosi", "miso"), data, strict=False)))}
     settings |= {"cs": bus.cs} if bus.cs else {}
     settings |= {name: "1" for name in ("cpol", "cpha") if getattr(bus, name)}

@@ -1,5 +1,6 @@
 """Which channel is a clock, which selects, and which carry data, from the shapes of the waveforms alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,7 @@ class Bus:
     clk: Channel
     free_running: bool
     cs: Channel | None = None
-    data: list[Channel] = field(default_factory=list)  # the one that moves first comes first
+    data: list[Channel] = field(default_factory=list)  # the busiest first; with a free-running clock, the earliest
     cpol: int = 0
     cpha: int = 0
     cs_active_high: bool = False
@@ -40,19 +41,21 @@ def _distance(times: Ticks, others: Ticks) -> Ticks:
     return distances
 
 
-def find_buses(excerpt: Excerpt, named: dict[str, Channel]) -> list[Bus]:
-    """`named` are the SPI roles that channel names or a saved analyzer give. They are tried first."""
+def find_buses(excerpt: Excerpt, named: dict[str, Channel], taken: set[Channel]) -> Iterator[Bus]:
+    """`named` are the SPI roles that channel names or a saved analyzer give. They are tried first.
+
+    The caller adds to `taken` the channels that it has found a use for.
+    """
     edges = {channel: excerpt.edges(channel) for channel in excerpt.channels}
     periods = {channel: _period(excerpt, channel) for channel in edges}
     named = {role: channel for role, channel in named.items() if channel in edges}
     clocks = [each for each in edges if periods[each][1] >= (0.3 if each == named.get("clk") else 0.55)]
-    buses: list[Bus] = []
-    taken: set[Channel] = set()
+    found = 0
     # Clocks that rest come first: beside one that never does, any quick line would pass for data.
     for clk in sorted(
         clocks, key=lambda each: (each != named.get("clk"), _never_rests(excerpt, each), -len(edges[each]))
     ):
-        if clk in taken or len(buses) == _MOST_CLOCKS:
+        if clk in taken or found == _MOST_CLOCKS:
             continue
         period, clock, bus = periods[clk][0], edges[clk], Bus(clk, _never_rests(excerpt, clk))
         others = [each for each in edges if each not in {clk, *taken} and len(edges[each]) <= len(clock) * 0.6 + 2]
@@ -61,14 +64,14 @@ def find_buses(excerpt: Excerpt, named: dict[str, Channel]) -> list[Bus]:
         if bus_cs := own.get("cs") or (max(selects, key=lambda pair: pair[0])[1] if selects else None):
             bus.cs, bus.free_running = bus_cs, False
         data = [each for each in others if each != bus.cs and _is_data(edges[each], clock, period, bus)]
-        data = sorted(data, key=lambda each: -len(edges[each]))[: _MOST_DATA_LINES if bus.free_running else 2]
-        data.sort(key=lambda each: edges[each][1])
+        data = sorted(data, key=lambda each: -len(edges[each]))[:_MOST_DATA_LINES]
+        if bus.free_running:
+            data.sort(key=lambda each: edges[each][1])
         bus.data = [own[role] for role in ("mosi", "miso") if role in own and not bus.free_running] or data
         if bus.data:
             _find_mode(excerpt, bus)
-            buses.append(bus)
-            taken |= {clk, *bus.data, *([bus.cs] if bus.cs else [])}
-    return buses
+            found += 1
+            yield bus
 
 
 def _never_rests(excerpt: Excerpt, clk: Channel) -> bool:

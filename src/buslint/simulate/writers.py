@@ -16,7 +16,8 @@ MOST_SAMPLES = 1 << 34
 def write(waveform: Waveform, path: Path, form: str | None = None) -> str:
     """Returns the format, which by default is told from the name."""
     form = form or {".vcd": "vcd", ".csv": "saleae-csv", "": "saleae-bin"}.get(path.suffix.lower(), "sr")
-    if not 2 <= waveform.samples <= MOST_SAMPLES >> 6 * bool(waveform.rails):
+    most = MOST_SAMPLES >> 6 if waveform.rails else MOST_SAMPLES if form == "sr" else MOST_SAMPLES << 16
+    if not 2 <= waveform.samples <= most:
         raise BuslintError(f"{path}: this sample rate would give {waveform.samples} samples")
     with whole(path) as scratch:
         if form == "sr":
