@@ -12,6 +12,7 @@ from buslint.simulate.waveform import SpiMaster, Waveform
 from buslint.simulate.writers import write
 
 TRANSFERS, BITS = 500, 2048
+NUMBERS = ":clk=0:mosi=1:miso=2:cs=3"
 # The formats that `simulate` does not write have their writers among the tests.
 WRITERS = runpy.run_path(str(Path(__file__).parent.parent / "tests/capture_files.py"))
 
@@ -57,8 +58,9 @@ def run(bench: Bench) -> None:
                 cells.append("")
                 continue
             path = bench.input(f"format-{size}{suffix}", partial(_make, writer, transfers, idle))
+            device = f"spi:wordsize=16{NUMBERS * (suffix == '')}"  # a binary export has no names
             output = bench.folder / "events.parquet"
-            result = bench.run(*BUSLINT, "decode", path, "-d", "spi:clk=0:mosi=1:miso=2:cs=3:wordsize=16", "-o", output)
+            result = bench.run(*BUSLINT, "decode", path, "-d", device, "-o", output)
             cells.append(f"{result.seconds:.2f} s, {result.megabytes:.0f} MB")
         row(name, *cells)
 

@@ -30,9 +30,9 @@ class Bench:
             scratch.rename(path)
         return path
 
-    def run(self, *command: object, repeats: int | None = None) -> Run:
-        """The fastest of several runs, and the most memory that any took. The command must succeed."""
-        runs = [_once([str(word) for word in command]) for _ in range(repeats or self.repeats)]
+    def run(self, *command: object, repeats: int | None = None, status: int = 0) -> Run:
+        """The fastest of several runs, and the most memory that any took. The command must exit with `status`."""
+        runs = [_once([str(word) for word in command], status) for _ in range(repeats or self.repeats)]
         return Run(min(run.seconds for run in runs), max(run.megabytes for run in runs))
 
 
@@ -47,9 +47,9 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def _once(command: Sequence[str]) -> Run:
+def _once(command: Sequence[str], status: int) -> Run:
     done = subprocess.run([sys.executable, "-S", "-c", _STARTER, *command], capture_output=True, text=True)
-    if done.returncode:
+    if done.returncode != status:
         raise SystemExit(f"{' '.join(command)} ended with {done.returncode}\n{done.stderr}")
     seconds, peak = map(float, done.stdout.split())
     return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))

@@ -5,6 +5,7 @@ import compileall
 import tempfile
 from pathlib import Path
 
+import batch
 import buses
 import formats
 import pictures
@@ -12,7 +13,14 @@ from harness import Bench
 
 import buslint
 
-PARTS = {"buses": buses.run, "stacking": buses.stacking, "pictures": pictures.run, "formats": formats.run}
+PARTS = {
+    "buses": buses.run,
+    "stacking": buses.stacking,
+    "pictures": pictures.run,
+    "formats": formats.run,
+    "batch": batch.run,
+    "large": batch.large,
+}
 
 
 def main() -> None:

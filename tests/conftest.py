@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from buslint.cli import main
 
+pytest_plugins = ["pytester"]
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )

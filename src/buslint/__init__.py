@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from .errors import BuslintError, CaptureError, DeviceError, RuleError
 
 if TYPE_CHECKING:
-    from .api import check, decode, load, read_frames
+    from .api import check, decode, diff, load, read_frames
 
 __version__ = "0.1.0"
-__all__ = ["BuslintError", "CaptureError", "DeviceError", "RuleError", "check", "decode", "load", "read_frames"]
+__all__ = ["BuslintError", "CaptureError", "DeviceError", "RuleError", "check", "decode", "diff", "load", "read_frames"]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from .job import Job
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .compare.differences import Diff
     from .frames.reader import FrameReader
     from .rules.engine import Report
 
@@ -28,7 +29,7 @@ Devices = str | Sequence[str]
 
 def load(path: AnyPath, *, samplerate: float | str | None = None) -> Capture:
     """Open a capture. Its samples are read later, in chunks."""
-    return open_capture(path, _rate(samplerate))
+    return open_capture(path, _parsed("samplerate", units.hertz, samplerate))
 
 
 def decode(
@@ -57,6 +58,34 @@ def check(
 ) -> Report:
     """Judge a capture by its devices' rules, and by those in the files `rules`."""
     return make_job(devices, rules, board, samplerate, threshold, deglitch).check(as_source(capture))[0]
+
+
+def diff(
+    baseline: AnyPath | Capture,
+    capture: AnyPath | Capture,
+    *devices: Devices,
+    ignore: str | Sequence[str] = (),
+    fold_polling: bool = False,
+    timing: float | str | None = None,
+    adc_codes: int = 0,
+    final_state: bool = False,
+    update: bool = False,
+    board: AnyPath | None = None,
+    samplerate: float | str | None = None,
+    threshold: float | None = None,
+    deglitch: bool = False,
+) -> Diff:
+    """Compare what two captures, or files of saved events, said. `update` then saves the capture's as the baseline."""
+    from .compare.baseline import diff_against, update_baseline
+    from .compare.differences import Leeway
+
+    job = make_job(devices, (), board, samplerate, threshold, deglitch)
+    seconds = _parsed("timing", units.duration, timing) if isinstance(timing, str) else timing
+    leeway = Leeway(as_list(ignore), fold_polling, seconds, adc_codes, final_state)
+    if update:
+        path = baseline.path if isinstance(baseline, Capture) else Path(baseline)
+        return update_baseline(path, as_source(capture), job, leeway)
+    return diff_against(as_source(baseline), as_source(capture), job, leeway)
 
 
 def read_frames(
@@ -89,17 +118,21 @@ def make_job(
     deglitch: bool = False,
 ) -> Job:
     return Job(
-        [each for device in devices for each in ([device] if isinstance(device, str) else device)],
-        [Path(path) for path in ([rules] if isinstance(rules, str | os.PathLike) else rules)],
+        [each for device in devices for each in as_list(device)],
+        [Path(path) for path in as_list(rules)],
         None if board is None else Path(board),
-        _rate(samplerate),
+        _parsed("samplerate", units.hertz, samplerate),
         threshold,
         deglitch,
     )
 
 
-def _rate(samplerate: float | str | None) -> float | None:
+def as_list(one_or_more: AnyPath | Sequence[AnyPath]) -> list[str]:
+    return [os.fspath(each) for each in ([one_or_more] if isinstance(one_or_more, str | os.PathLike) else one_or_more)]
+
+
+def _parsed(name: str, parse: Callable[[object], float], value: float | str | None) -> float | None:
     try:
-        return None if samplerate is None else units.hertz(samplerate)
+        return None if value is None else parse(value)
     except ValueError as error:
-        raise BuslintError(f"samplerate: {error}") from None
+        raise BuslintError(f"{name}: {error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,10 +20,15 @@ NAME = "buslint.toml"
 
 
 class Board:
-    """The file that was named, or else the one beside the capture, or else the current folder's. None is fine too."""
+    """With no path, it is a board of which nothing is known."""
 
-    def __init__(self, named: Path | None, capture: Path) -> None:
-        self.path = named or next((path for path in (capture.parent / NAME, Path(NAME)) if path.is_file()), None)
+    @staticmethod
+    def find(named: Path | None, capture: Path, folder: Path) -> Path | None:
+        """The file that was named, or else the one beside the capture, or else the one in `folder`."""
+        return named or next((path for path in (capture.parent / NAME, folder / NAME) if os.path.isfile(path)), None)
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
         self._table = table = Table(str(self.path), read_toml(self.path) if self.path else {})
         table.allow("devices", "device", "samplerate", "threshold", "deglitch", "rules", "rule", "waiver")
         self.samplerate: float | None = table.get("samplerate", units.hertz)

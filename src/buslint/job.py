@@ -31,9 +31,10 @@ class Job:
     samplerate: float | None = None
     threshold: float | None = None
     deglitch: bool = False
+    here: Path = Path()  # where to look for a board file if there is none beside the capture
 
     def open(self, source: Path | Capture) -> tuple[Capture, Board]:
-        board = Board(self.board, source if isinstance(source, Path) else source.path)
+        board = Board(Board.find(self.board, source if isinstance(source, Path) else source.path, self.here))
         capture = open_capture(source) if isinstance(source, Path) else source
         if samplerate := self.samplerate or board.samplerate:
             capture.set_samplerate(samplerate)

@@ -42,7 +42,7 @@ def export_files(folder: Path) -> list[Path]:
 def _open_folder(path: Path) -> Capture:
     files = export_files(path)
     if not files:
-        raise CaptureError(f"{path}: is a folder with no digital_N.bin, analog_N.bin, digital.csv or analog.csv in it")
+        raise CaptureError(f"{path}: holds no capture, and no digital_N.bin, analog_N.bin, digital.csv or analog.csv")
     if FILE_NAME.fullmatch(files[0].name):
         return BinaryExport(path, files)
     by_kind = {each.name[0].lower(): _open_file(each) for each in files}

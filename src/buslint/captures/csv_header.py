@@ -83,7 +83,12 @@ def read_header(path: Path, lines: list[str], notes: list[str]) -> Header:
         cells(line, delimiter)[:1] in ([], ["0"], ["1"], [""]) for line in lines[first : first + 50]
     )
     listed = next(
-        (match[1].split(", ") for c in comments if (match := re.match(r"Channels \(\d+/\d+\): (.*)", c, re.I))), None
+        (
+            re.split(r'"?[,;\t]"? ', match[1])
+            for c in comments
+            if (match := re.match(r"Channels \(\d+/\d+\): (.*)", c, re.I))
+        ),
+        None,
     )
     if timed and (timed[0] == 0 or labels[0].lower().startswith("trigger")):
         header.time = timed[0]

@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import signal
 import sys
 from typing import Any
 
@@ -14,10 +15,12 @@ from ..files import printable
 from .catalog import devices, rules
 from .check import check
 from .decode import decode
+from .diff import diff
 from .frames import frames, test_picture
 from .infer import infer
 from .info import info
 from .install import install
+from .record import record
 from .simulate import simulate
 
 
@@ -44,13 +47,14 @@ def main() -> None:
     """
 
 
-for _command in (info, decode, check, frames, test_picture, infer, simulate, install, devices, rules):
+for _command in (info, decode, check, diff, frames, test_picture, infer, simulate, record, install, devices, rules):
     main.add_command(_command)
 
 
 def run() -> None:
     """The entry point of the program, which owns its process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a cancelled CI job cleans up as Ctrl-C does
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     try:
         main(prog_name="buslint")

@@ -1,35 +1,115 @@
 from __future__ import annotations
 
 import json
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from ..files import printable, protect, write_text
 from .shared import PATH, echo_lines, job_options, progress_bar
 
 if TYPE_CHECKING:
+    from ..batch.task import Task
     from ..job import Job
+    from ..reports.result import Result
+    from ..rules.policy import Policy
 
 
 @click.command()
 @click.argument("captures", nargs=-1, required=True, type=PATH)
 @job_options()
 @click.option("--rules", "rule_files", multiple=True, type=PATH, help="A file of your own rules and waivers.")
-@click.option("-f", "--format", "form", type=click.Choice(["text", "json"]), default="text")
+@click.option("-f", "--format", "form", type=click.Choice(["text", "json", "github"]), default="text")
 @click.option("--all", "every", is_flag=True, help="Show every finding; do not fold repeats.")
-def check(captures: tuple[Path, ...], job: Job, form: str, every: bool) -> None:
-    """Report what breaks the data sheets, or your own rules."""
+@click.option("--fail-on", type=click.Choice(["error", "warning"]), default="error", help="The least that exits 1.")
+@click.option("--require", multiple=True, metavar="RULE", help="Exit 1 if this rule went unchecked. May hold *.")
+@click.option("--junit", type=PATH, help="Write JUnit XML to this file.")
+@click.option("--html", type=PATH, help="Write a report that works offline to this file.")
+@click.option("--dataset", type=PATH, help="Write all events and findings as Parquet to this folder.")
+@click.option("-j", "--jobs", type=click.IntRange(min=1), help="Captures to check at once. Default: one a core.")
+@click.option("--dask", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+def check(
+    captures: tuple[Path, ...],
+    job: Job,
+    form: str,
+    every: bool,
+    fail_on: str,
+    require: tuple[str, ...],
+    junit: Path | None,
+    html: Path | None,
+    dataset: Path | None,
+    jobs: int | None,
+    dask: str | None,
+) -> None:
+    """Report what breaks the data sheets, or your own rules. CAPTURES are files, folders and patterns."""
+    from ..batch.finding import find_captures
+    from ..batch.task import Task
+    from ..events.dataset import new_dataset
     from ..reports.data import as_data
+    from ..reports.junit import junit_xml
+    from ..reports.result import FAILED, UNREAD, totals
+    from ..rules.policy import Policy
+
+    paths, policy = find_captures(captures), Policy(fail_on, require)
+    for output in (junit, html):
+        protect(output, *paths, *job.rule_files, *filter(None, [job.board]))
+    task = Task(job, events=bool(dataset), page_shares=len(paths) if html else 0)
+    policy.validate(task.rule_ids(paths))
+
+    results = []
+    with ExitStack() as stack:
+        store = stack.enter_context(new_dataset(dataset)) if dataset else None
+        for result in stack.enter_context(closing(_results(task, paths, jobs, dask, bar=form == "json"))):
+            _show(result, policy, form, every)
+            if store:
+                frames = {"findings": result.report.findings, "rules": result.report.rules} if result.report else {}
+                store.add(result.path, result.error, result.events, frames)
+            result.events = None
+            results.append(result)
+    if form == "json":
+        click.echo(json.dumps({"captures": [as_data(result, policy) for result in results]}))
+    elif len(results) > 1:
+        click.echo(totals(results, policy))
+    if junit:
+        write_text(junit, junit_xml(results, policy))
+    if html:
+        from ..reports.html import html_page
+
+        write_text(html, html_page(results, policy))
+    verdicts = {result.verdict(policy) for result in results}
+    raise click.exceptions.Exit(2 if UNREAD in verdicts else 1 if FAILED in verdicts else 0)
+
+
+def _results(task: Task, paths: list[Path], jobs: int | None, dask: str | None, bar: bool) -> Generator[Result]:
+    from ..batch.cluster import run_on_cluster
+    from ..batch.local import cores, run_local
+
+    workers = min(jobs or cores(), len(paths))
+    if workers == 1 and not dask:
+        for path in paths:
+            with progress_bar(path.name) as progress:
+                result = task.run(path, progress=progress)
+            yield result
+        return
+    running = run_on_cluster(task, paths, dask) if dask else run_local(task, paths, workers)
+    with closing(running), progress_bar(f"{len(paths)} captures") as progress:
+        for done, result in enumerate(running, 1):
+            if bar or not sys.stdout.isatty():  # on a terminal the reports themselves show the progress
+                progress(done / len(paths))
+            yield result
+
+
+def _show(result: Result, policy: Policy, form: str, every: bool) -> None:
+    from ..reports.github import github_lines
     from ..reports.terminal import report_lines
 
-    reports = []
-    for capture in captures:
-        with progress_bar(capture.name) as progress:
-            reports.append(job.check(capture, progress)[0])
-    if form == "json":
-        click.echo(json.dumps({"captures": [as_data(report) for report in reports]}))
-    else:
-        for report in reports:
-            echo_lines(report_lines(report, every))
-    raise click.exceptions.Exit(0 if all(report.ok for report in reports) else 1)
+    if form == "github":
+        echo_lines(github_lines(result, policy, every))
+    elif result.report is None:
+        click.echo(f"buslint: {printable(result.error)}", err=True)
+    elif form == "text":
+        echo_lines(report_lines(result.report, every, policy.unmet(result.report).values()))

@@ -63,6 +63,7 @@ DEVICE = Device(
     proof=lambda trace: (trace.passed("ccsi.check-bit"), "frame", 3),
     states=("chip",),
     registers=registers,
+    resets=["W_SOFT_RESET"],
     # Beside an LP5899, CLK and SCLK are the SPI clock.
     channel_names=lambda role, options: ("clk_o", "ccsi_clk") if role.name == "clk" else (),
 )

@@ -1,7 +1,7 @@
 """The LP5899 bridge, with the LED drivers behind it."""
 
 from ..protocols.lp5899 import Lp5899
-from ..protocols.lp5899_map import COMMANDS, CRC_STARTS, REGISTERS
+from ..protocols.lp5899_map import COMMANDS, CRC_STARTS, DATA_RD, REG_RD, REGISTERS, SOFTRESET
 from ..wire.spi_timing import MEASURES
 from . import ccsi
 from .buses import SpiDevice
@@ -9,6 +9,7 @@ from .model import IDLE, Device, Option, Role, Source, one_of, pin, spi_roles
 from .trace import Trace
 
 _REGISTERS = {register.name: register for register in REGISTERS.values()}
+_CRC_RULES = ("lp5899.crc", "lp5899.reply-crc")
 _NAMES = [*(command[0] for command in COMMANDS.values()), "UNKNOWN", "SURPLUS", "FRAGMENT", "SPI_WDT"]
 
 
@@ -52,7 +53,10 @@ DEVICE = Device(
     rule_sets=("lp5899", "ccsi"),
     measures=MEASURES | ccsi.WIRE_MEASURES,
     integrity_rules=(*(f"lp5899.{name}" for name in ("crc", "command", "cut-short", "surplus-words")), *ccsi.INTEGRITY),
-    proof=lambda trace: (trace.passed("lp5899.crc", "lp5899.reply-crc"), "CRC", 2),
+    proof=lambda trace: (trace.passed(*_CRC_RULES), "CRC", 2),
     states=("DEV_STATE", "chip"),
     registers=lambda options: _REGISTERS | ccsi.registers(options),
+    status_replies={name: "STATUS" for name, action, *_ in COMMANDS.values() if action not in (DATA_RD, REG_RD)},
+    crc_rules=_CRC_RULES,
+    resets=[name for name, action, *_ in COMMANDS.values() if action == SOFTRESET],
 )

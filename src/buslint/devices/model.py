@@ -63,6 +63,9 @@ class Device:
     proof: Callable[[Trace], tuple[int, str, int]] | None = None
     states: tuple[str, ...] = ()  # settings that its decoder tracks, for `while` and `unless` in rules
     registers: Callable[[Mapping[str, Any]], Mapping[str, Register]] = lambda options: {}  # by event name
+    status_replies: Mapping[str, str] = field(default_factory=dict)  # command -> the register that its reply holds
+    crc_rules: Collection[str] = ()  # where its commands and replies end in a CRC word: the rules that judge it
+    resets: Collection[str] = ()  # commands that reset the registers
     channel_names: Callable[[Role, Mapping[str, Any]], tuple[str, ...]] = lambda role, options: ()  # tried first
 
     @property

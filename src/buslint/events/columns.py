@@ -66,7 +66,7 @@ def text_column(texts: Sequence[str]) -> pa.Array:
 
 
 def repeated(text: str, count: int) -> pa.Array:
-    return _strings(text.encode() * count, np.arange(count + 1) * len(text))
+    return _strings(text.encode() * count, np.arange(count + 1) * len(text.encode()))
 
 
 def word_column(words: Bytes, offsets: Rows, valid: np.ndarray | None = None) -> pa.Array:

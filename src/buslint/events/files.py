@@ -4,7 +4,7 @@ import csv
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import pyarrow as pa
 
@@ -49,9 +49,13 @@ def write_csv(events: pa.Table, out: TextIO) -> None:
         writer.writerow([as_text(cell) for cell in record.values()])
 
 
-def write_parquet(table: pa.Table, path: Path) -> None:
+def write_parquet_to(table: pa.Table, sink: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     table = table.replace_schema_metadata({**(table.schema.metadata or {}), VERSION_KEY: str(FORMAT_VERSION)})
+    pq.write_table(table, sink, use_dictionary=False, write_statistics=["start", "end"])
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
     with whole(path) as scratch, scratch.open("wb") as file:
-        pq.write_table(table, file, use_dictionary=False, write_statistics=["start", "end"])
+        write_parquet_to(table, file)

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..devices.trace import Trace
-from ..protocols.log import Event, counted
+from ..protocols.log import DROPPED, Event, counted
 from ..protocols.lp589x_checks import scan_lines
 from ..protocols.lp589x_map import ASSUMED_CHIP, CHANNELS, CHIPS, WORDS_PER_CHIP
-from ..protocols.lp5899_chip import DROPPED
 from .model import Frame, RowFault
 
 _CHIP_BYTES = 2 * WORDS_PER_CHIP

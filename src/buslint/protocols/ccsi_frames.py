@@ -1,7 +1,7 @@
 """CCSI framing: START, 17-bit words and END, from the bits of one line. LP5890 data sheet 8.5.2."""
 
 from .ccsi import Chain
-from .log import Event, Log, counted, hex16
+from .log import DAMAGED, Event, Log, counted, hex16
 from .lp589x_map import MOST_CHIPS, W_CHIP_INDEX, WORDS_PER_CHIP
 
 TYPE_CHECKING = False
@@ -99,7 +99,7 @@ class Ccsi:
         else:
             if bad > 1:
                 event.kind, event.name = "command", self.chain.name_of(data)
-            event.note = "bad check bit"
+            event.note = DAMAGED
             self.log.judged["ccsi.check-bit"] += 1
             message = "Word {} (0x{}) of {} on {} has check bit {}, the same as its last bit".format(
                 max(bad, 1), hex16(data[-2:]) or "FFFF", event.name if bad > 1 else "a frame", line.upper(),

@@ -2,7 +2,7 @@
 
 from .dlpa3005_chip import Chip
 from .dlpa3005_map import ADDRESS_MASK, REGISTERS, WRITE_BIT
-from .log import Event, Log, counted
+from .log import IGNORED, Event, Log, counted
 from .registers import describe_access
 from .spi import BY_PAUSE, WholeTransfers
 
@@ -68,7 +68,7 @@ class Dlpa3005(WholeTransfers):
             event.address, event.value, event.register = address, values[index] if values else None, register
             events.append(event)
             if not listening:
-                event.note = "ignored"
+                event.note = IGNORED
             elif not intact:  # a clock was lost or gained, so these may not be the bytes that the chip took
                 self.chip.lose(event)
             else:

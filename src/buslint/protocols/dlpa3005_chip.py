@@ -28,7 +28,7 @@ from .dlpa3005_map import (
     VBIAS_STATE,
     VOFS_STATE,
 )
-from .log import Event, Log, quantity
+from .log import IGNORED, Event, Log, quantity
 from .registers import READ_ONLY, Field, Register
 
 BATTERY = "LOWBATT_SEL"
@@ -145,7 +145,7 @@ class Chip:
         elif self._may_write(event):
             self._write(event, event.value)
         else:
-            event.note = "ignored"
+            event.note = IGNORED
             return []
         self._track(event.end)
         address = event.address or 0

@@ -10,6 +10,11 @@ if TYPE_CHECKING:
     from .registers import Register  # noqa: F401
 
 
+# Notes on a write or a frame that the chip did not take, or may not have.
+IGNORED, REFUSED, UNTRUSTED, DAMAGED = "ignored", "refused", "not trusted", "bad check bit"
+DROPPED, UNCERTAIN = "not forwarded", "may not be forwarded"
+VOID_NOTES = (IGNORED, REFUSED, UNTRUSTED, DAMAGED, DROPPED, UNCERTAIN)
+
 Fault = collections.namedtuple("Fault", "rule message severity")
 
 

@@ -4,7 +4,7 @@ from binascii import crc_hqx
 
 from . import lp589x_map
 from .ccsi import Chain
-from .log import Event, Log, counted, words16
+from .log import DROPPED, IGNORED, REFUSED, UNCERTAIN, Event, Log, counted, words16
 from .lp5899_fifo import END_BITS_MOST, WORD_BITS, Transmitter
 from .lp5899_map import (
     CCSICTRL,
@@ -40,9 +40,6 @@ from .registers import READ_ONLY, describe_access
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence  # novermin
-
-DROPPED = "not forwarded"  # the note on a `ccsi` event that never reaches SOUT
-UNCERTAIN = "may not be forwarded"
 
 
 class Chip:
@@ -140,7 +137,7 @@ class Chip:
                 if runs:
                     self._write(parts[-1], value, ends[at + command.sent - 1 if command.needs_crc else at + 1 + index])
                 else:
-                    parts[-1].note = "ignored"
+                    parts[-1].note = IGNORED
         elif command.action == REG_RD and reply:
             for index, value in enumerate(words16(reply)):
                 parts.append(self._access("read", command, index, value, starts, ends, at + 2))
@@ -309,7 +306,7 @@ class Chip:
         if not busy:
             self.log.mark("SOFTRESET", time)
         if refused:
-            event.note = "refused"
+            event.note = REFUSED
             return
         for register in REGISTERS.values():
             if register.stored:
@@ -351,7 +348,7 @@ class Chip:
             )
         if register is CCSICTRL:
             if self._busy(event, time, "CCSICTRL is written", "FLAG_SPI_REG_WRITE"):
-                event.note = "refused"
+                event.note = REFUSED
                 return
             self.log.mark("CCSICTRL_WRITTEN", time)
         if register.stored:

@@ -1,7 +1,7 @@
 """TPS99002S SPI ports: one frame a transfer, taken apart by a layout."""
 
 from .layout import Fit, Layout, LayoutError, assumed_note
-from .log import Event, Log, counted
+from .log import UNTRUSTED, Event, Log, counted
 from .registers import describe_access
 from .spi import BY_WORD, WholeTransfers
 from .tps99002s_chip import Chip
@@ -106,7 +106,7 @@ class Tps99002s(WholeTransfers):
         access = Event(transfer.starts[0], transfer.ends[0], "tps99002s", self._line, kind, name, None, describe_access)
         access.address, access.value, access.register = event.address, value, register
         if not good:
-            access.note = "not trusted"
+            access.note = UNTRUSTED
         elif value is not None:
             self.chip.access(access, value)
         return [access]

@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from ..rules.engine import Report
+from ..rules.policy import Policy
+from .result import Result
 
 
-def as_data(report: Report) -> dict[str, Any]:
+def as_data(result: Result, policy: Policy) -> dict[str, Any]:
+    report = result.report
+    if report is None:
+        return {"path": str(result.path), "error": result.error, "rules": [], "findings": [], "waived": [], "notes": []}
     return {
         "path": str(report.path),
         "rules": report.rules.to_dict("records"),
         "findings": report.findings.to_dict("records"),
         "waived": report.waived.to_dict("records"),
         "notes": report.notes,
-    }
+    } | ({"required_unchecked": list(policy.unmet(report))} if policy.required else {})

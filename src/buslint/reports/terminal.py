@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -43,15 +43,19 @@ def folded(findings: pd.DataFrame) -> list[tuple[int, int, float]]:
     return sorted((rows[0], len(rows) - 1, float(findings["start"].iloc[rows[-1]])) for rows in shown)
 
 
+def shown_findings(findings: pd.DataFrame, every: bool) -> list[tuple[int, int, float]]:
+    return [(row, 0, 0.0) for row in range(len(findings))] if every else folded(findings)
+
+
 def _paragraph(text: str) -> str:
     return textwrap.fill(printable(text), 118, initial_indent="  ", subsequent_indent="  ", break_long_words=False)
 
 
-def report_lines(report: Report, every: bool = False) -> Iterator[str]:
+def report_lines(report: Report, every: bool = False, unmet: Iterable[str] = ()) -> Iterator[str]:
     name = printable(str(report.path))
     findings = report.findings
     explained = set()
-    for row, more, last in [(row, 0, 0.0) for row in range(len(findings))] if every else folded(findings):
+    for row, more, last in shown_findings(findings, every):
         rule_id, severity, start, _, message = findings.iloc[row]
         level = click.style(severity, fg=COLOURS[severity], bold=True)
         yield f"{name}  {milliseconds(start)}  {level}  {click.style(rule_id, bold=True)}"
@@ -64,6 +68,7 @@ def report_lines(report: Report, every: bool = False) -> Iterator[str]:
             yield f"  ... and {more} more like it, the last at {milliseconds(last)}"
         yield ""
     yield summary(report)
+    yield from (click.style(_paragraph(f"{sentence}."), fg="red") for sentence in unmet)
     for reason, waived in report.waived.groupby("reason", sort=False):
         yield _paragraph(f"waived: {len(waived)} of {', '.join(waived['rule'].unique())} ({reason})")
     rules = report.rules

@@ -3,9 +3,8 @@
 from bisect import bisect_left, bisect_right
 
 from ...protocols.ccsi_frames import END_BITS, LONGEST_DELAY, WORD_BITS
-from ...protocols.log import Event, counted, hex16
+from ...protocols.log import DROPPED, UNCERTAIN, Event, counted, hex16
 from ...protocols.lp589x_map import W_FC, W_VSYNC
-from ...protocols.lp5899_chip import DROPPED, UNCERTAIN
 from ...protocols.lp5899_map import COMMAND_OF, DATA_RATES, SIN_TIMEOUT
 from ..evidence import Evidence
 from ..model import Finding, Outcome

@@ -1,0 +1,49 @@
+"""Many captures on one core and on two, and the jobs that must stay quick at a million events."""
+
+import os
+import shutil
+from functools import partial
+from pathlib import Path
+
+import inputs
+import pyarrow as pa
+import pyarrow.parquet as pq
+from harness import BUSLINT, Bench, heading, row
+
+CAPTURES, COMMANDS = 200, 1000
+
+
+def _archive(folder: Path) -> None:
+    folder.mkdir()
+    inputs.forwards(folder / "0.sr", COMMANDS)
+    for number in range(1, CAPTURES):
+        shutil.copy(folder / "0.sr", folder / f"{number}.sr")
+
+
+def run(bench: Bench) -> None:
+    """`taskset` holds the runs to their cores. They take turns, so that both meet the same machine."""
+    folder, cores = bench.input("archive", _archive), [str(core) for core in sorted(os.sched_getaffinity(0))]
+    commands = [("taskset", "-c", ",".join(cores[:n]), *BUSLINT, "check", folder, "-d", "lp5899") for n in (1, 2)]
+    turns = [[bench.run(*command, repeats=1).seconds for command in commands] for _ in range(bench.repeats)]
+    one, two = map(min, zip(*turns, strict=True))
+    heading("Captures", "One core, seconds", "Two cores", "Times as fast")
+    row(f"{CAPTURES} of {COMMANDS} commands", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
+
+
+def large(bench: Bench) -> None:
+    """The peer is decoding the capture to Parquet."""
+    capture = bench.input("million.sr", partial(inputs.forwards, commands=500_000))
+    saved, edited, page = (bench.folder / name for name in ("million.parquet", "edited.parquet", "million.html"))
+    peer = bench.run(*BUSLINT, "decode", capture, "-d", "lp5899", "-o", saved, repeats=1)
+    events = pq.read_table(saved)
+    parts = [events.slice(at, 9998) for at in range(len(events) % 2, len(events), 10_000)]
+    pq.write_table(pa.concat_tables(parts), edited)
+    heading(f"Job, {len(events) / 1e6:.1f} million events", "Seconds", "Of the time to decode", "Peak MB")
+    jobs = {
+        "`decode`": peer,
+        f"`diff` of saved events, {len(parts)} commands removed": bench.run(*BUSLINT, "diff", saved, edited, status=1),
+        "`check --html`": bench.run(*BUSLINT, "check", capture, "-d", "lp5899", "--html", page, repeats=1),
+    }
+    for label, result in jobs.items():
+        size = f", a page of {page.stat().st_size / 1e3:.0f} kB" * ("html" in label)
+        row(label + size, f"{result.seconds:.1f}", f"{result.seconds / peer.seconds:.2f}", f"{result.megabytes:.0f}")

@@ -1,0 +1,60 @@
+"""Runs a task on this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+from ..reports.result import Result
+from .task import Task
+
+_MOST_WORKERS = 61  # Windows can wait for no more
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def run_local(task: Task, captures: Sequence[Path], workers: int) -> Generator[Result]:
+    """The results, in the order of `captures`."""
+    done = 0
+    while done < len(captures):
+        try:
+            for result in _pooled(task, captures[done:], workers):
+                done += 1
+                yield result
+        except BrokenProcessPool:
+            # Any of the running captures may be the cause, so the next one gets a process to itself.
+            try:
+                yield from _pooled(task, captures[done : done + 1], 1)
+            except BrokenProcessPool:
+                yield Result.failed(captures[done], "its process was killed, perhaps for lack of memory")
+            done += 1
+
+
+def _pooled(task: Task, captures: Sequence[Path], workers: int) -> Generator[Result]:
+    # A fork starts with the libraries loaded, but is safe only while there is one thread.
+    context = multiprocessing.get_context(
+        "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    )
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(min(workers, len(captures), _MOST_WORKERS), context, _leave_signals_to_parent) as pool:
+        try:
+            futures = deque(pool.submit(task.run, capture) for capture in captures)
+            while futures:
+                yield futures.popleft().result()
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _leave_signals_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,58 @@
+"""What a worker does with one capture, and what it sends back."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..board import Board
+from ..captures.model import Progress
+from ..devices.spec import Spec
+from ..errors import BuslintError
+from ..events.dataset import events_part
+from ..job import Job
+from ..reports.detail import detail_of
+from ..reports.result import Result
+from ..rules.loader import builtin_rules
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    events: bool = False  # send the events back, for a data set
+    page_shares: int = 0  # how many captures share an HTML page; 0 for no page
+
+    def rule_ids(self, captures: list[Path]) -> set[str]:
+        """The ids of all rules in play. A mistake in the arguments is raised here, and not once a capture."""
+        for device in self.job.devices:
+            Spec.parse(device)
+        ids = set(builtin_rules())
+        for capture in {capture.parent: capture for capture in captures}.values():
+            board = Board.find(self.job.board, capture, self.job.here)
+            # A board file that was only found spoils no other folder's captures.
+            with suppress(*[BuslintError] * (board != self.job.board)):
+                ids |= {rule.id for rule in Board(board).rules(self.job.rule_files)[0]}
+        return ids
+
+    def anywhere(self) -> "Task":
+        """For a worker that has another current folder."""
+        job = self.job
+        files, board = [path.absolute() for path in job.rule_files], job.board and job.board.absolute()
+        return replace(self, job=replace(job, rule_files=files, board=board, here=job.here.absolute()))
+
+    def run(self, path: Path, name: Path | None = None, progress: Progress | None = None) -> Result:
+        """`name` is what the user calls the capture."""
+        name = name or path
+        try:
+            report, decoded = self.job.check(path, progress)
+            rules = {key: replace(rule, checks=()) for key, rule in report.definitions.items()}
+            return Result(
+                name,
+                replace(report, path=name, definitions=rules),
+                detail=detail_of(decoded, report, self.page_shares) if self.page_shares else None,
+                events=events_part(name, decoded.table()) if self.events else None,
+            )
+        except BuslintError as error:
+            cause = str(error).removeprefix(f"{path}: ")
+        except Exception as error:  # whatever one capture does, the others are still checked
+            cause = f"buslint failed on it with {error!r}"
+        return Result.failed(name, cause)

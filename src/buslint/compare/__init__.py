@@ -1,0 +1,1 @@
+"""Compares what two captures said on their buses."""

@@ -1,0 +1,62 @@
+"""The registers that events name, and the last value that each was seen with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..devices import DEVICES
+from ..devices.spec import Spec
+from ..protocols.log import VOID_NOTES
+from ..protocols.registers import Register
+
+ACCESSES = ("read", "write")
+
+
+def registers_of(specs: Iterable[Spec], events: Iterable[pa.Table]) -> dict[str, Register]:
+    """By event name. A device that only saved events tell of gets its default options."""
+    registers: dict[str, Register] = {}
+    for name in sorted({name for table in events for name in table["device"].unique().to_pylist()} & set(DEVICES)):
+        registers |= DEVICES[name].registers({})
+    for spec in specs:
+        registers |= spec.device.registers(spec.options)
+    return registers
+
+
+@dataclass
+class Known:
+    """`value` is that of the last access. `read` is that of the last read, which alone shows read-only bits."""
+
+    register: Register | None
+    start: float
+    kind: str
+    value: int
+    read: int | None
+
+
+def last_known(events: pa.Table, registers: Mapping[str, Register]) -> dict[tuple[str, str], Known]:
+    """By device and register. A soft reset forgets what came before it."""
+    columns = events.select(["start", "device", "line", "kind", "name", "value", "partial"])
+    frame = columns.to_pandas(strings_to_categorical=True, types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    void = pc.match_substring_regex(events["text"], rf"\(({'|'.join(VOID_NOTES)})\)$").fill_null(False).to_numpy()
+    usable = frame["value"].notna() & ~frame["partial"].eq(True) & ~void
+    for device in DEVICES.values():
+        own = frame["device"] == device.name
+        usable &= ~own | ~(frame["start"] < frame["start"][own & ~void & frame["name"].isin(device.resets)].max())
+    reads = frame["kind"] == "read"
+    # Each chip of a chain answers one read; SIN only echoes a write.
+    commands = (~reads).groupby(frame["line"], observed=True).cumsum()
+    frame["answer"] = frame[reads].groupby([commands[reads], "line", "name"], observed=True).cumcount()
+    writes = (frame["kind"] == "write") | ((frame["kind"] == "command") & frame["name"].isin(registers))
+    frame = frame[usable & (reads | (writes & (frame["line"] != "sin")))].fillna({"answer": 0})
+    known: dict[tuple[str, str], Known] = {}
+    for row in frame.drop_duplicates(["device", "kind", "name", "answer"], keep="last").to_dict("records"):
+        register, value = registers.get(row["name"]), int(row["value"])
+        name = (register.name if register else row["name"]) + f" (answer {row['answer'] + 1:.0f})" * bool(row["answer"])
+        earlier, kind = known.get((row["device"], name)), "read" if row["kind"] == "read" else "write"
+        read = value if kind == "read" else earlier.read if earlier else None
+        known[row["device"], name] = Known(register, row["start"], kind, value, read)
+    return dict(sorted(known.items(), key=lambda item: (item[0][0], getattr(item[1].register, "address", np.inf))))
