@@ -75,6 +75,11 @@ def test_the_same_capture_gives_the_same_events_and_findings(form, block, expect
     assert buslint.load(path).samplerate <= 50e6 * 1.001 or "digilent" in form
 
 
+def test_a_sal_chunk_is_read_in_pieces(expected, monkeypatch):
+    monkeypatch.setattr("buslint.captures.saleae_runs._BATCH_BYTES", 7)
+    assert events(files.write_zip("capture.sal", files.sal_members(WAVEFORM, chunk=1 << 22))) == expected
+
+
 def test_dsview(expected):
     assert events(files.write_zip("capture.dsl", files.dsl_members(WAVEFORM, 100)), "lp5899") == expected
 

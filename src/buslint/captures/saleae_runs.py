@@ -1,5 +1,6 @@
 """The run lengths in a `.sal` archive's digital members. Saleae calls the format internal; 1 to 3 are known."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ _DIGITAL = 100
 _BATCH_BYTES = 1 << 18
 _MOST_CHUNK_BYTES = 1 << 28
 _INDEX_ENTRY = 20
+_LAST_BYTE = re.compile(rb"[\x00-\x3f]")
 
 
 @dataclass
@@ -78,7 +80,7 @@ class DigitalMember:
                 )
             last = end
             if codes:
-                yield _Run(begin, end, level, codes)
+                yield from _pieces(_Run(begin, end, level, codes))
         next(self._blocks, None)  # its checksum is known only at the end
 
     def edges(self) -> Iterator[tuple[Ticks, int, float]]:
@@ -114,12 +116,27 @@ class DigitalMember:
         return starts[np.diff(own, prepend=level) != 0], int(own[-1])
 
 
+def _pieces(run: _Run) -> Iterator[_Run]:
+    """A busy line's chunk holds millions of codes. It is cut after a byte below 64, which always ends one."""
+    begin, level, at = run.begin, run.level, 0
+    while (cut := _LAST_BYTE.search(run.codes, at + _BATCH_BYTES)) and cut.end() < len(run.codes):
+        codes = run.codes[at : cut.end()]
+        lengths, _ = _run_lengths(np.frombuffer(codes, np.uint8))
+        if lengths is None or not begin < (end := begin + int(lengths.sum())) < run.end:
+            break
+        yield _Run(begin, end, level, codes)
+        begin, level, at = end, level ^ len(lengths) & 1, cut.end()
+    yield _Run(begin, run.end, level, run.codes[at:])
+
+
 def _run_lengths(codes: Bytes) -> tuple[Ticks | None, np.ndarray]:
     """The lengths, or None if they are malformed, and where each one's code starts.
 
     More bytes follow a first byte that has bit 6 set, and a later byte that has bit 7 set. So a byte with only bit 6
     of the two set turns "more follows" round, and any other decides it.
     """
+    if codes.max() < 64:
+        return codes.astype(np.int64) + 1, np.arange(len(codes))
     turns = codes >> 6 == 1
     index = np.arange(len(codes))
     decider = np.maximum.accumulate(np.where(turns, -1, index))
