@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import secrets
 import shutil
 import tomllib
 from collections.abc import Iterator
@@ -75,7 +74,7 @@ def whole(path: Path) -> Iterator[Path]:
             return
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+        scratch = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
         try:
             yield scratch
             if target.is_file() and scratch.is_file():

@@ -1,5 +1,6 @@
 """What a worker does with one capture, and what it sends back."""
 
+import gc
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,8 +19,9 @@ from ..rules.loader import builtin_rules
 @dataclass(frozen=True)
 class Task:
     job: Job
+    captures: int = 1  # in the batch
     events: bool = False  # send the events back, for a data set
-    page_shares: int = 0  # how many captures share an HTML page; 0 for no page
+    page: bool = False  # send back what the HTML report shows
 
     def rule_ids(self, captures: list[Path]) -> set[str]:
         """The ids of all rules in play. A mistake in the arguments is raised here, and not once a capture."""
@@ -42,13 +44,15 @@ class Task:
     def run(self, path: Path, name: Path | None = None, progress: Progress | None = None) -> Result:
         """`name` is what the user calls the capture."""
         name = name or path
+        if self.captures > 1:
+            gc.collect(1)  # the last capture's traces hold cycles, and large arrays that the collector does not weigh
         try:
             report, decoded = self.job.check(path, progress)
             rules = {key: replace(rule, checks=()) for key, rule in report.definitions.items()}
             return Result(
                 name,
                 replace(report, path=name, definitions=rules),
-                detail=detail_of(decoded, report, self.page_shares) if self.page_shares else None,
+                detail=detail_of(decoded, report, self.captures) if self.page else None,
                 events=events_part(name, decoded.table()) if self.events else None,
             )
         except BuslintError as error:

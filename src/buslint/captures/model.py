@@ -22,7 +22,7 @@ Volts = NDArray[np.float32]
 Edge = Literal["rising", "falling", "both"]
 Progress = Callable[[float], None]
 
-CHUNK_ROWS = 1 << 19  # small enough to stay in the processor's cache
+CHUNK_ROWS = 1 << 21  # enough that the calls on a chunk cost little beside the work in them
 MOST_CHANNELS = 1 << 18  # in a file
 MOST_AT_ONCE = 64  # in a chunk
 NO_TICKS: Ticks = np.empty(0, np.int64)

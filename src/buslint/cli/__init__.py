@@ -54,8 +54,9 @@ for _command in (info, decode, check, diff, frames, test_picture, infer, simulat
 def run() -> None:
     """The entry point of the program, which owns its process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that it gets the memory that NumPy has freed
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a cancelled CI job cleans up as Ctrl-C does
-    gc.set_threshold(200_000)  # imports make many objects and no garbage
+    gc.set_threshold(1_000_000)  # imports and events are many objects and no garbage
     try:
         main(prog_name="buslint")
     finally:

@@ -57,7 +57,7 @@ def check(
     paths, policy = find_captures(captures), Policy(fail_on, require)
     for output in (junit, html):
         protect(output, *paths, *job.rule_files, *filter(None, [job.board]))
-    task = Task(job, events=bool(dataset), page_shares=len(paths) if html else 0)
+    task = Task(job, len(paths), events=bool(dataset), page=bool(html))
     policy.validate(task.rule_ids(paths))
 
     results = []

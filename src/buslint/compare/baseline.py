@@ -6,10 +6,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..captures.model import Capture
+from ..devices.last_known import registers_of
 from ..devices.spec import Spec
 from ..errors import BuslintError
 from ..events.files import write_jsonl, write_parquet
-from ..events.registers import registers_of
 from ..events.saved import read_events, saved_format
 from ..files import protect, whole
 from ..job import Job

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..events.registers import Known, last_known
+from ..devices.last_known import Known, last_known
 from ..protocols.log import quantity
 from ..protocols.registers import Register
 from . import wording

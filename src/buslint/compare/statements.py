@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..devices import DEVICES
-from ..events.registers import ACCESSES
+from ..devices.last_known import ACCESSES
 from .ignoring import EVERYTHING, Ignored
 
 # These are measurements and conclusions, not things that were said.

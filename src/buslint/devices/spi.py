@@ -1,10 +1,21 @@
 """Plain SPI: one `transfer` event a transfer, built column by column."""
 
+from functools import cache
+
 import numpy as np
 import pyarrow as pa
 
 from ..captures.model import NO_TICKS, Bytes
-from ..events.columns import hex_column, joined_text, padded_text, repeated, table_of, word_column
+from ..events.columns import (
+    TextPart,
+    constant_part,
+    hex_part,
+    joined_text,
+    repeated,
+    sparse_part,
+    table_of,
+    word_column,
+)
 from ..protocols.log import counted
 from ..wire.spi import Pieces
 from ..wire.spi_timing import MEASURES
@@ -75,18 +86,19 @@ class Transfers(SpiListener):
         columns |= {"kind": repeated("transfer", count), "name": repeated("TRANSFER", count)}
         columns |= {"data" if role == "mosi" else "reply": word_column(words[role], offsets) for role in words}
         if text:
-            parts = [
-                hex_column(line, offsets, bus.wordsize, f"{' ' * bool(i)}{role.upper()}", SHOWN_WORDS)
-                for i, (role, line) in enumerate(words.items())
-            ]
-            if (spare > 0).any() or partial.any():
-                codes, which = np.unique(2 * spare + partial, return_inverse=True)
-                parts.append(padded_text([_remark(*divmod(code, 2)) for code in codes.tolist()], which))
-            columns["text"] = joined_text(parts)
+            parts: list[TextPart] = []
+            for role, line in words.items():
+                parts.append(constant_part(" " * bool(parts) + role.upper(), np.ones(count)))
+                parts.append(hex_part(line, offsets, bus.wordsize, SHOWN_WORDS))
+                parts.append(constant_part(" ...", np.diff(offsets) > SHOWN_WORDS))
+            odd = np.flatnonzero((spare > 0) | partial)
+            remarks = map(_remark, spare[odd].tolist(), partial[odd].tolist())
+            columns["text"] = joined_text([*parts, sparse_part(dict(zip(odd.tolist(), remarks, strict=True)), count)])
         return table_of(columns, count)
 
 
-def _remark(spare: int, partial: int) -> str:
+@cache
+def _remark(spare: int, partial: bool) -> str:
     return f" + {counted(spare, 'bit')} left over" * (spare > 0) + " (partial)" * partial
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -112,7 +113,7 @@ class Trace:
         for listener in self.listeners:
             listener.finish()
         # By name among equals, so that the order does not depend on where the chunks were cut.
-        self.log.events.sort(key=lambda event: (event.start, event.line))
+        self.log.events.sort(key=attrgetter("start", "line"))
         if not (self.words or self.log.events):
             probed = ", ".join(f"{role}={channel.name}" for role, channel in self.channels.items())
             raise self.error(f"no traffic on {probed}. {self.hint()}")

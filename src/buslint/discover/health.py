@@ -30,13 +30,12 @@ class Health:
 def health_of(trace: Trace, lines: tuple[str, ...]) -> Health:
     """Of the events on these lines, leaving out those that an LP5899 only forwards."""
     health, rules = Health(), trace.device.integrity_rules
-    for event in trace.log.events:
-        if event.line in lines and (event.device != "ccsi" or event.line != "spi"):
-            is_broken = event.kind == "fragment" and not event.partial
-            if is_broken or (event.faults and any(fault.rule in rules for fault in event.faults)):
-                health.broken += 1
-                health.first_broken = event.start if health.first_broken is None else health.first_broken
-            health.units += event.kind in _UNITS and not event.partial
+    events = [e for e in trace.log.events if e.line in lines and (e.device != "ccsi" or e.line != "spi")]
+    health.units = sum(1 for event in events if event.kind in _UNITS and not event.partial)
+    for event in [event for event in events if event.faults or event.kind == "fragment"]:
+        if (event.kind == "fragment" and not event.partial) or any(fault.rule in rules for fault in event.faults):
+            health.broken += 1
+            health.first_broken = event.start if health.first_broken is None else health.first_broken
     return health
 
 

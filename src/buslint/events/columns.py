@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..captures.model import Bytes, Rows
 from ..protocols.log import Event
+from ..wire.bits import spread
 
 WORDS = pa.large_list(pa.uint64())
 WIDE_WORDS = pa.large_list(pa.large_binary())  # words of over 64 bits, big-endian
@@ -34,6 +35,8 @@ SCHEMA = pa.schema(
         "partial": pa.bool_(),
     }
 )
+# A part of each row's text: how many items each row has, and all the items as rows of characters.
+TextPart = tuple[Rows, Bytes]
 _HEX = np.frombuffer(b"0123456789ABCDEF", np.uint8)
 _HEX_PAIRS = np.stack([np.repeat(_HEX, 16), np.tile(_HEX, 16)], axis=1).view(np.uint16).ravel()
 
@@ -48,7 +51,9 @@ def number_column(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Arr
 
 
 def _offsets(sizes: Sequence[int] | np.ndarray) -> Rows:
-    return np.append(0, np.cumsum(sizes, dtype=np.int64))
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def _strings(data: bytes | np.ndarray, offsets: Rows, kind: pa.DataType = TEXT) -> pa.Array:
@@ -66,7 +71,8 @@ def text_column(texts: Sequence[str]) -> pa.Array:
 
 
 def repeated(text: str, count: int) -> pa.Array:
-    return _strings(text.encode() * count, np.arange(count + 1) * len(text.encode()))
+    raw = text.encode()
+    return _strings(raw * count, np.arange(0, (count + 1) * len(raw), len(raw)))
 
 
 def word_column(words: Bytes, offsets: Rows, valid: np.ndarray | None = None) -> pa.Array:
@@ -80,30 +86,40 @@ def word_column(words: Bytes, offsets: Rows, valid: np.ndarray | None = None) ->
     return _lists(number_column(values), offsets, valid)
 
 
-def hex_column(words: Bytes, offsets: Rows, bits: int, label: str, most: int) -> tuple[Bytes, Rows]:
-    """For each transfer the label and its first words as hex: a row of characters, and how many of them count."""
-    counts, digits = np.diff(offsets), (bits + 3) // 4
-    width = int(min(counts.max(initial=0), most))
-    rows = np.full((len(counts), len(label) + width * (digits + 1) + 4), ord(" "), np.uint8)
-    rows[:, : len(label)] = np.frombuffer(label.encode(), np.uint8)
-    rows[:, -3:] = ord(".")
-    for place in range(width):
-        at = len(label) + place * (digits + 1) + 1
-        shown = words.take(offsets[:-1] + place, axis=0, mode="clip")
-        rows[:, at : at + digits] = _HEX_PAIRS[shown].view(np.uint8)[:, -digits:]
-    return rows, len(label) + np.minimum(counts, most) * (digits + 1) + 4 * (counts > most)
+def constant_part(text: str, counts: np.ndarray) -> TextPart:
+    return counts.astype(np.intp), np.frombuffer(text.encode(), np.uint8)[None]
 
 
-def padded_text(texts: Sequence[str], picks: np.ndarray) -> tuple[Bytes, Rows]:
-    """For each of `picks` the text with that index, in the form that `hex_column` gives."""
-    rows = np.array([text.encode() for text in texts])
-    return rows.view(np.uint8).reshape(len(texts), -1)[picks], np.array([len(text) for text in texts])[picks]
+def hex_part(words: Bytes, offsets: Rows, bits: int, most: int) -> TextPart:
+    """The first words of each transfer as hex, with a space before each."""
+    counts, digits = np.minimum(np.diff(offsets), most), (bits + 3) // 4
+    shown = words.take(spread(offsets[:-1], counts, 1), axis=0)
+    items = np.full((len(shown), digits + 1), ord(" "), np.uint8)
+    _items(items[:, 1:])[:] = _items(_HEX_PAIRS.take(shown).view(np.uint8)[:, -digits:])
+    return counts, items
 
 
-def joined_text(parts: Sequence[tuple[Bytes, Rows]]) -> pa.Array:
-    characters = np.concatenate([rows for rows, _ in parts], axis=1)
-    counting = np.concatenate([np.arange(rows.shape[1]) < sizes[:, None] for rows, sizes in parts], axis=1)
-    return _strings(characters[counting], _offsets(np.sum([sizes for _, sizes in parts], axis=0)))
+def sparse_part(texts: Mapping[int, str], count: int) -> TextPart:
+    """ASCII texts for a few of the rows, in order."""
+    counts = np.zeros(count, np.intp)
+    counts[list(texts)] = list(map(len, texts.values()))
+    return counts, np.frombuffer("".join(texts.values()).encode(), np.uint8)[:, None]
+
+
+def _items(rows: Bytes) -> np.ndarray:
+    return rows.view(f"V{rows.shape[1]}")[:, 0]
+
+
+def joined_text(parts: Sequence[TextPart]) -> pa.Array:
+    offsets = _offsets(sum((counts * items.shape[1] for counts, items in parts), np.zeros(1, np.intp)))
+    text, at = np.empty(offsets[-1], np.uint8), offsets[:-1].copy()
+    for counts, items in parts:
+        if counts.any():
+            width = items.shape[1]
+            places: np.ndarray = np.ndarray(len(text) - width + 1, f"V{width}", text, strides=(1,))
+            places[at[counts > 0] if counts.max() == 1 else spread(at, counts, width)] = _items(items)
+            at += counts * width
+    return _strings(text, offsets)
 
 
 def table_of(columns: Mapping[str, Any], count: int) -> pa.Table:

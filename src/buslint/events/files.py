@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..files import whole
 
 FORMAT_VERSION = 1
+_GROUP_ROWS = 1 << 14  # the writer then uses its buffers again instead of growing them
 VERSION_KEY, DEVICES_KEY = b"buslint.format", b"buslint.devices"
 
 
@@ -53,7 +54,7 @@ def write_parquet_to(table: pa.Table, sink: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     table = table.replace_schema_metadata({**(table.schema.metadata or {}), VERSION_KEY: str(FORMAT_VERSION)})
-    pq.write_table(table, sink, use_dictionary=False, write_statistics=["start", "end"])
+    pq.write_table(table, sink, row_group_size=_GROUP_ROWS, use_dictionary=False, write_statistics=["start", "end"])
 
 
 def write_parquet(table: pa.Table, path: Path) -> None:

@@ -120,7 +120,7 @@ class Lp5899(SpiDecoder):
             return None
         elif due is None and not self._reply_follows(at + sent):
             returned = 0
-        used = min(have, sent + returned)
+        used = have if have < sent + returned else sent + returned
 
         event = Event(
             self._starts[at], self._ends[at + used - 1], "lp5899", "spi", "command", command.name, data, _text

@@ -35,6 +35,8 @@ class Transmitter:
 
     def set_rate(self, rate: "float | None", spread: "float") -> None:
         self.clock, self._fast, self._slow = None, 0.0, 0.0
+        self._queue.clear()  # what is left in it was timed at the old rate
+        self._queued = 0
         if rate is not None:
             margin = OSCILLATOR_TOLERANCE + spread
             self.clock = (rate * (1 - margin), rate * (1 + margin))
@@ -59,9 +61,11 @@ class Transmitter:
             earliest, latest = ends[at + min(count, 1)], stored
         else:
             earliest = latest = ends[at + min(count, self.level)]
-        early = max(earliest, self.busy_until)
+        early = earliest if earliest > self.busy_until else self.busy_until  # quicker than max(), once a command
         # A word's time is allowed for the chip to get going: figure 9-5 shows about six bits.
-        late = max(latest + WORD_BITS * slow, self.idle_from)
+        late = latest + WORD_BITS * slow
+        if late < self.idle_from:
+            late = self.idle_from
         self.began = (early, late)
         bits = 1 + WORD_BITS * count if count else 0
         end_bytes = command.extra_ends + (count > 0)
@@ -70,7 +74,7 @@ class Transmitter:
 
         self._queue.append((early, count))
         self._queued += count
-        held = self._held(stored)
+        held = self._held(stored) if self._queued > TX_FIFO_WORDS else 0
         if held > TX_FIFO_WORDS:
             self.clear()
             return (

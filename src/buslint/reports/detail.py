@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..decoding import Decoded
-from ..events.registers import last_known, registers_of
+from ..devices.last_known import last_known, registers_of
 from ..rules.engine import Report
 from .plots import WIDTH, Plot, rail_plot
 from .terminal import shown_findings

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from ..captures.model import NO_TICKS, Channel, Ticks
 from ..decoding import Decoded
+from ..devices.last_known import ACCESSES
 from ..events.files import hex_words
-from ..events.registers import ACCESSES
 from .plots import WIDTH, Plot, logic_plot, rail_plot
 
 _MOST_EDGES = 20_000  # of a channel in a window; the window ends where one has more

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..devices import DEVICES
-from ..devices.spec import Spec
 from ..protocols.log import VOID_NOTES
 from ..protocols.registers import Register
+from . import DEVICES
+from .spec import Spec
 
 ACCESSES = ("read", "write")
 
