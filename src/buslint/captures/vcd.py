@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import units
-from ..wire.bits import spread
+from ..arrays import spread
 from .archive import MOST_HEADER_BYTES
 from .edges import EdgeCapture, Toggles, merged
 from .model import CHUNK_ROWS, MOST_CHANNELS, NO_TICKS, Channel, Chunk, Ticks, Volts

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from rapidfuzz.distance import Indel, Levenshtein, Opcodes
 
+from ..arrays import spread
+
 Run = tuple[int, int, int]  # where it starts in each sequence, and its length
 _WINDOW = 4096
 _MOST_EDITS = 20_000  # an exact alignment costs the length times the edits
@@ -57,5 +59,4 @@ def pairs(content: tuple[np.ndarray, np.ndarray], subject: tuple[np.ndarray, np.
         runs.append((i, j, size))
         at_a, at_b = i + size, j + size
     table = np.array(runs)
-    within = np.arange(table[:, 2].sum()) - np.repeat(np.cumsum(table[:, 2]) - table[:, 2], table[:, 2])
-    return np.asarray(np.repeat(table[:, :2], table[:, 2], axis=0) + within[:, None])
+    return np.stack([spread(table[:, side], table[:, 2], 1) for side in (0, 1)], axis=1)

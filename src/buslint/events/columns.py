@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..arrays import spread
 from ..captures.model import Bytes, Rows
 from ..protocols.log import Event
-from ..wire.bits import spread
 
 WORDS = pa.large_list(pa.uint64())
 WIDE_WORDS = pa.large_list(pa.large_binary())  # words of over 64 bits, big-endian

@@ -30,10 +30,3 @@ class PackedBits:
             values = self.fields(offsets + (left - part), part).astype(">u8").view(np.uint8).reshape(-1, 8)
             columns.append(values[:, 8 - (part + 7) // 8 :])
         return np.concatenate(columns[::-1], axis=1)
-
-
-def spread(firsts: Rows, counts: Rows, step: int) -> Rows:
-    """For each i, `counts[i]` offsets from `firsts[i]` on, `step` apart; all in one array."""
-    before = np.cumsum(counts) - counts
-    offsets: Rows = np.repeat(firsts - before * step, counts) + np.arange(0, int(counts.sum()) * step, step)
-    return offsets

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import spread
 from ..captures.model import NO_TICKS, Ticks
 from ..protocols.ccsi_frames import END_BITS, LONGEST_BURST, WORD_BITS, Ccsi
 from ..protocols.lp589x_map import WORDS_PER_CHIP
-from .bits import PackedBits, spread
+from .bits import PackedBits
 
 Delivery = tuple[int, Callable[[], None]]  # when a burst's END was complete, and the call that decodes it
 

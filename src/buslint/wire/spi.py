@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import spread
 from ..captures.model import NO_TICKS, Bytes, Capture, Channel, Chunk, Edge, Rows, Ticks
-from .bits import PackedBits, spread
+from .bits import PackedBits
 
 _CLOCKS_TRIED = 20_000
 
