@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import inputs
-import pyarrow as pa
+import numpy as np
 import pyarrow.parquet as pq
 from harness import BUSLINT, Bench, heading, row
 
@@ -21,11 +21,10 @@ def _archive(folder: Path) -> None:
 
 
 def run(bench: Bench) -> None:
-    """`taskset` holds the runs to their cores. They take turns, so that both meet the same machine."""
+    """`taskset` holds the runs to their cores."""
     folder, cores = bench.input("archive", _archive), [str(core) for core in sorted(os.sched_getaffinity(0))]
     commands = [("taskset", "-c", ",".join(cores[:n]), *BUSLINT, "check", folder, "-d", "lp5899") for n in (1, 2)]
-    turns = [[bench.run(*command, repeats=1).seconds for command in commands] for _ in range(bench.repeats)]
-    one, two = map(min, zip(*turns, strict=True))
+    one, two = (run.seconds for run in bench.turns(*commands))
     heading("Captures", "One core, seconds", "Two cores", "Times as fast")
     row(f"{CAPTURES} of {COMMANDS} commands", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
 
@@ -36,12 +35,13 @@ def large(bench: Bench) -> None:
     saved, edited, page = (bench.folder / name for name in ("million.parquet", "edited.parquet", "million.html"))
     peer = bench.run(*BUSLINT, "decode", capture, "-d", "lp5899", "-o", saved, repeats=1)
     events = pq.read_table(saved)
-    parts = [events.slice(at, 9998) for at in range(len(events) % 2, len(events), 10_000)]
-    pq.write_table(pa.concat_tables(parts), edited)
+    # From the end on, each two events are a command and the frame that it forwards.
+    gone = np.arange(len(events) - 2, 100, -10_000)
+    pq.write_table(events.take(np.delete(np.arange(len(events)), [*gone, *gone + 1])), edited)
     heading(f"Job, {len(events) / 1e6:.1f} million events", "Seconds", "Of the time to decode", "Peak MB")
     jobs = {
         "`decode`": peer,
-        f"`diff` of saved events, {len(parts)} commands removed": bench.run(*BUSLINT, "diff", saved, edited, status=1),
+        f"`diff` of saved events, {len(gone)} commands removed": bench.run(*BUSLINT, "diff", saved, edited, status=1),
         "`check --html`": bench.run(*BUSLINT, "check", capture, "-d", "lp5899", "--html", page, repeats=1),
     }
     for label, result in jobs.items():

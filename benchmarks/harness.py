@@ -33,7 +33,16 @@ class Bench:
     def run(self, *command: object, repeats: int | None = None, status: int = 0) -> Run:
         """The fastest of several runs, and the most memory that any took. The command must exit with `status`."""
         runs = [_once([str(word) for word in command], status) for _ in range(repeats or self.repeats)]
-        return Run(min(run.seconds for run in runs), max(run.megabytes for run in runs))
+        return _best(runs)
+
+    def turns(self, *commands: Sequence[object]) -> list[Run]:
+        """The same for several commands, which take turns so that all meet the same machine."""
+        rounds = [[self.run(*command, repeats=1) for command in commands] for _ in range(self.repeats)]
+        return [_best(runs) for runs in zip(*rounds, strict=True)]
+
+
+def _best(runs: Sequence[Run]) -> Run:
+    return Run(min(run.seconds for run in runs), max(run.megabytes for run in runs))
 
 
 # A child starts with its parent's peak memory on record, so a small Python stands between the two.

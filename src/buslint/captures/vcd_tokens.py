@@ -50,7 +50,6 @@ class Changes:
         known[-1:] &= ~is_vector[-1:]
         self._refuse(~known, starts, stops, "is no timestamp and no whole value change")
 
-        self._stamp_places = starts[is_time]
         self.stamps = self._numbers(starts[is_time], stops[is_time])
         self._refuse(np.diff(self.stamps, prepend=time) < 0, starts[is_time], stops[is_time], "runs time backwards")
         rows = np.flatnonzero(is_scalar | is_vector)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from .statements import Statements
 CHANGED, ADDED, REMOVED, TIMING = "changed", "added", "removed", "timing"
 COLUMNS = ["change", "where", "baseline_start", "start", "message"]
 _CHAIN = ("lp5899 spi", "ccsi sout", "ccsi sin")  # one CCSI frame passes these in turn
-_NONE = -1
 
 
 @dataclass(frozen=True)
@@ -66,52 +65,51 @@ def compare(old: pa.Table, new: pa.Table, registers: Mapping[str, Register], lee
     if leeway.fold_polling:
         a.fold_polling()
         b.fold_polling()
-    i, j = _paired(a.frame, b.frame).T
-    differ = a.frame["content"].to_numpy()[i] != b.frame["content"].to_numpy()[j]
-    differ |= np.abs(a.frame["code"].to_numpy()[i] - b.frame["code"].to_numpy()[j]) > leeway.adc_codes
-    removed, added = (np.delete(np.arange(len(side.frame)), paired) for side, paired in ((a, i), (b, j)))
-    times = a.frame["start"].to_numpy(), b.frame["start"].to_numpy()
-    by_time = np.argsort(times[0][i], kind="stable")
-    shifts = times[1][j[by_time]] - times[0][i[by_time]]
+    rows = _differences(a.frame, b.frame, leeway)
+    return Diff(len(a.frame), rows, partial(_messages, a, b, registers, ignored))
 
-    def table(change: str, i: np.ndarray | None, j: np.ndarray | None, **more: np.ndarray) -> pd.DataFrame:
-        own = a.frame.iloc[i] if j is None and i is not None else b.frame.iloc[j if j is not None else []]
-        sides = {
-            "old": _NONE if i is None else i,
-            "new": _NONE if j is None else j,
-            "baseline_start": np.nan if i is None else times[0][i],
-            "start": np.nan if j is None else times[1][j],
-        }
-        labels = {"where": own["stream"].to_numpy(object), "name": own["name"].to_numpy(object)}
-        return pd.DataFrame({"change": change, **labels, **sides, **more})
 
-    parts = [table(CHANGED, i[differ], j[differ]), table(REMOVED, removed, None), table(ADDED, None, added)]
+def _differences(a: pd.DataFrame, b: pd.DataFrame, leeway: Leeway) -> pd.DataFrame:
+    """`old` and `new` are the statements' numbers. The rows are in the order of the capture."""
+    old, new = (
+        side[["stream", "name", "start", "content", "code"]].astype({"stream": object}).reset_index(names=number)
+        for side, number in ((a, "old"), (b, "new"))
+    )
+    old = old.rename(columns={"start": "baseline_start"})
+    i, j = _paired(a, b).T
+    removed, added = old[~old["old"].isin(i)], new[~new["new"].isin(j)]
+    was, now = old.take(i).reset_index(drop=True), new.take(j).reset_index(drop=True)
+    both = now.assign(old=was["old"], baseline_start=was["baseline_start"], shift=now["start"] - was["baseline_start"])
+    changed = both[(was["content"] != now["content"]) | ((was["code"] - now["code"]).abs() > leeway.adc_codes)]
+    parts = [changed.assign(change=CHANGED), removed.assign(change=REMOVED), added.assign(change=ADDED)]
     rows = _once_along_the_chain(pd.concat(parts, ignore_index=True))
+
+    both = both.sort_values("baseline_start", kind="stable")
     if leeway.timing is not None:
-        late = np.abs(np.diff(shifts)) > leeway.timing
+        both["step"] = both["shift"].diff()
+        late = both["step"].abs() > leeway.timing
         # An added or a removed statement takes time, and is a difference already.
-        for own, paired, lone in ((times[0], i, removed), (times[1], j, added)):
-            late &= np.diff(np.searchsorted(np.sort(own[lone]), own[paired[by_time]])) == 0
-        moved = by_time[1:][late]
-        rows = pd.concat([rows, table(TIMING, i[moved], j[moved], step=np.diff(shifts)[late])], ignore_index=True)
-    shift = np.interp(rows["baseline_start"], times[0][i[by_time]], shifts) if len(i) else 0
-    rows = rows.iloc[np.argsort(rows["start"].fillna(rows["baseline_start"] + shift).to_numpy(), kind="stable")]
+        for lone, time in ((removed, "baseline_start"), (added, "start")):
+            late &= np.diff(np.searchsorted(np.sort(lone[time]), both[time]), prepend=0) == 0
+        rows = pd.concat([rows, both[late].assign(change=TIMING)], ignore_index=True)
+    shift = np.interp(rows["baseline_start"], both["baseline_start"], both["shift"]) if len(both) else 0
+    order = np.argsort(rows["start"].fillna(rows["baseline_start"] + shift).to_numpy(), kind="stable")
+    return rows.take(order).rename(columns={"stream": "where"})
 
-    def messages(rows: pd.DataFrame) -> list[str]:
-        olds, news = (iter(s.events_of(rows[n][rows[n] != _NONE].to_numpy())) for s, n in ((a, "old"), (b, "new")))
-        texts = []
-        for row in rows.to_dict("records"):
-            one, other = next(olds) if row["old"] != _NONE else [], next(news) if row["new"] != _NONE else []
-            if row["change"] == TIMING:
-                way = "later" if row["step"] > 0 else "sooner"
-                texts.append(f"{quantity(abs(row['step']), 's')} {way} after what came before: {wording.said(other)}")
-            else:
-                texts.append(
-                    wording.change(one, other, registers, ignored) if one and other else wording.said(one or other)
-                )
-        return texts
 
-    return Diff(len(a.frame), rows, messages)
+def _messages(
+    a: Statements, b: Statements, registers: Mapping[str, Register], ignored: Ignored, rows: pd.DataFrame
+) -> list[str]:
+    olds, news = (iter(side.events_of(rows[name].dropna().to_numpy(int))) for side, name in ((a, "old"), (b, "new")))
+    texts = []
+    for row in rows.to_dict("records"):
+        old, new = [] if row["change"] == ADDED else next(olds), [] if row["change"] == REMOVED else next(news)
+        if row["change"] == TIMING:
+            way = "later" if row["step"] > 0 else "sooner"
+            texts.append(f"{quantity(abs(row['step']), 's')} {way} after what came before: {wording.said(new)}")
+        else:
+            texts.append(wording.change(old, new, registers, ignored) if old and new else wording.said(old or new))
+    return texts
 
 
 def _paired(a: pd.DataFrame, b: pd.DataFrame) -> np.ndarray:
@@ -126,7 +124,7 @@ def _paired(a: pd.DataFrame, b: pd.DataFrame) -> np.ndarray:
 
 
 def _once_along_the_chain(rows: pd.DataFrame) -> pd.DataFrame:
-    chain = rows[rows["where"].isin(_CHAIN)].assign(place=lambda own: own["where"].map(_CHAIN.index))
+    chain = rows[rows["stream"].isin(_CHAIN)].assign(place=lambda own: own["stream"].map(_CHAIN.index))
     chain = chain.assign(nth=chain.groupby(["change", "name", "place"]).cumcount()).sort_values("place", kind="stable")
     return rows.drop(chain.index[chain.duplicated(["change", "name", "nth"])])
 

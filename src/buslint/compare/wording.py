@@ -7,7 +7,7 @@ from typing import Any
 from ..events.files import hex_words
 from ..protocols.registers import Register
 from .ignoring import Ignored
-from .statements import crc_rules, status_register
+from .statements import Label
 
 Event = Mapping[str, Any]
 _MOST_PARTS = 8
@@ -41,18 +41,22 @@ def change(old: Sequence[Event], new: Sequence[Event], registers: Mapping[str, R
         if not parts and not any(ignored.bits(each["name"]) for each in old):
             parts += _words_change(a, b, "data")
     a, b = both[0]
-    status = status_register(a["device"], a["name"]) if a["reply"] and b["reply"] else None
+    status = _label(a).status_register if a["reply"] and b["reply"] else None
     if status and (a["reply"][0] ^ b["reply"][0]) & ~(bits := ignored.bits(status)):
         label = f"{a['name']} returns {status}"
         parts.append(value_change(label, registers.get(status), a["reply"][0], b["reply"][0], bits))
-    for rule in crc_rules(a["device"], a["kind"]):
+    for rule in _label(a).crc_rules:
         if (broken := rule in (b["errors"] or ())) != (rule in (a["errors"] or ())):
             parts.append(f"{a['name']} {'now' if broken else 'no longer'} breaks {rule}")
     return _listed(parts or _words_change(a, b, "reply")) or f"{said(old)} -> {said(new)}"
 
 
+def _label(event: Event) -> Label:
+    return Label(*(event[key] for key in Label._fields))
+
+
 def _words_change(old: Event, new: Event, column: str) -> list[str]:
-    stop = -1 if crc_rules(old["device"], old["kind"]) else None
+    stop = -1 if _label(old).crc_rules else None
     a, b = ((hex_words(event[column], event["bits"]) or "").split()[:stop] for event in (old, new))
     words = enumerate(zip_longest(a, b, fillvalue="none"))
     changed = [f"word {place} {one} -> {other}" for place, (one, other) in words if one != other]
