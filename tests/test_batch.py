@@ -135,7 +135,7 @@ def test_the_data_set(cli, archive):
     assert list(captures["capture"]) == archive and list(captures["error"].notna()) == [False, True, False, False]
     assert sorted(os.listdir()) == ["data", "runs"]
     result = cli("check", BOOT, "--dataset", "runs")
-    assert result.exit_code == 2 and "holds other files" in result.stderr and Path("runs/notes.txt").exists()
+    assert result.exit_code == 2 and "is in use" in result.stderr and Path("runs/notes.txt").exists()
 
 
 def test_junit(cli, archive):
@@ -177,6 +177,19 @@ def test_github_annotations(cli):
 def test_a_report_never_replaces_a_capture(cli):
     shutil.copy(BOOT, "a.sr")
     assert cli("check", "a.sr", "--html", "a.sr").exit_code == 2 and Path("a.sr").read_bytes() == BOOT.read_bytes()
+
+
+@pytest.mark.parametrize("line", ["check --junit a.sr b.sr", "decode -o a.sr b.sr", "check b.sr --html x --junit x"])
+def test_a_forgotten_output_name_costs_no_capture(cli, line):
+    for name in ("a.sr", "b.sr"):
+        shutil.copy(BOOT, name)
+    assert cli(*line.split()).exit_code == 2 and Path("a.sr").read_bytes() == BOOT.read_bytes()
+
+
+def test_saved_events_in_a_folder_are_no_capture(cli):
+    cli("decode", shutil.copy(BOOT, "a.sr"), "-o", "a.csv")
+    assert paths(cli("check", ".", "-f", "json")) == ["a.sr"]
+    assert "save them as .jsonl" in cli("diff", "a.csv", "a.sr").stderr
 
 
 def test_the_pytest_plugin(pytester):

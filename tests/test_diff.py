@@ -120,6 +120,11 @@ def test_final_state():
     assert "removed: SPICTRL = 0x3000" in differences(BOOT, [*BOOT, command("E1E1")], final_state=True)
 
 
+def test_the_final_state_has_no_timing():
+    with pytest.raises(buslint.BuslintError, match="not both"):
+        differences(BOOT, BOOT, final_state=True, timing="1us")
+
+
 def test_adc_codes():
     def reading(code):
         bus = AdcBus()

@@ -179,7 +179,7 @@ def test_png_gif_and_the_diamond(cli):
     assert np.array_equal(shown, PLANES)
     dlp5531_words(PLANES[2:]).tofile("words.bin")
     assert (
-        cli("frames", "words.bin", "--layout", "dlp5531", "-o", "png", "--expect", "png/frame-000002.png").exit_code
+        cli("frames", "words.bin", "--layout", "dlp5531", "-o", "again", "--expect", "png/frame-000002.png").exit_code
         == 0
     )
     assert sorted(path.name for path in Path("png").iterdir()) == ["frame-000000.png", "frames.csv"]
@@ -324,3 +324,15 @@ def test_bad_input(cli, content, options, message):
     Path("words.bin").write_bytes(content)
     result = cli("frames", "words.bin", "--layout", "dlp5531", "-o", "out", *options)
     assert result.exit_code == 2 and message in result.stderr and not Path("out").exists()
+
+
+def test_mistakes_with_grey_and_expect(cli):
+    cli("simulate", "dlp5531-frames", "-o", "dmd.sr")
+
+    def run(options):
+        return cli("frames", "dmd.sr", "--layout", "dlp5531", *options.split())
+
+    assert "Left out: 2 planes" in run("--grey 3 -o gold").stdout
+    assert "holds 5 planes, too few" in run("--grey 7 -o out").stderr
+    assert "is also an input" in run("--grey 3 --expect gold/frame-000000.png -o gold").stderr
+    assert "shades of grey" in run("--expect gold/frame-000000.png -o out").stderr

@@ -155,3 +155,25 @@ def test_rule_files_as_windows_saves_them(encoding):
     text = f'[[rule]]\r\nid = "board.it"\r\nkind = "interval"\r\nof = {VSYNC}\r\nmax = "500 \u00b5s"\r\n'
     Path("rules.toml").write_bytes(text.encode(encoding))
     assert "at most 500 us" in buslint.check(BOOT, "lp5899", rules="rules.toml").findings["message"][0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('of = { name = "W_VSYNC" }\nwhile = { DEV_STATE = "normal" }', "did you mean 'NORMAL'"),
+        ('of = { name = "W_VSYNC" }\nunless = { FAULT = "1" }', "from 0 to 1, not '1'"),
+        ('of = { name = "CCSICTRL", fields = { CCSI_DATA_RATE = 99 } }', "holds 0 to 15"),
+        ('of = { kind = "write", name = "W_VSYNC" }', "together with this kind"),
+        ('of = { name = "SOFTRESET" }', "did you mean 'SOFTRESET_CRC'"),
+    ],
+)
+def test_a_rule_that_could_never_fail_is_refused(keys, message):
+    Path("rules.toml").write_text(f'[[rule]]\nid = "board.x"\nkind = "forbid"\n{keys}')
+    with pytest.raises(buslint.RuleError, match=message):
+        buslint.check(TRACES / "led-matrix.sr", "lp5899", rules="rules.toml")
+
+
+def test_an_event_before_the_state_is_known_is_not_judged():
+    keys = 'of = { name = "SOFTRESET_CRC" }\nwhile = { DEV_STATE = "FAILSAFE" }'
+    Path("rules.toml").write_text(f'[[rule]]\nid = "board.x"\nkind = "forbid"\n{keys}')
+    assert status(buslint.check(TRACES / "led-matrix.sr", "lp5899", rules="rules.toml"), "board.x") == "unchecked"

@@ -24,7 +24,8 @@ def unknown(what: str, word: object, valid: Iterable[str]) -> str:
     """A message for a word that is not among `valid`, with the nearest one that is."""
     by_lower = {each.lower(): each for each in valid}
     message = f"unknown {what} {word!r}"
-    if nearest := difflib.get_close_matches(str(word).lower(), by_lower, 1, 0.5):
+    longer = [each for each in by_lower if each.startswith(f"{str(word).lower()}_")]
+    if nearest := difflib.get_close_matches(str(word).lower(), longer or by_lower, 1, 0.5):
         message += f"; did you mean {by_lower[nearest[0]]!r}?"
         return message if len(by_lower) > 12 else f"{message} Choose from {', '.join(by_lower.values())}"
     if not by_lower:

@@ -96,9 +96,11 @@ def write_text(path: Path, text: str) -> None:
 
 
 def protect(output: Path | None, *inputs: Path) -> None:
-    """Refuse to write over one of the job's own inputs."""
+    """Refuse to write over one of the job's own inputs, or over a capture, as `-o *.sr` would."""
     if output and output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
         raise BuslintError(f"{output}: is also an input, and would be overwritten")
+    if output and output.is_file() and output.suffix.lower() in (".sr", ".sal", ".dsl", ".vcd"):
+        raise BuslintError(f"{output}: is a capture, and would be overwritten; name another file to write")
 
 
 def printable(text: str) -> str:

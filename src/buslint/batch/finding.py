@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..captures import export_files
+from ..captures import export_files, is_event_table
 
-_CAPTURE_NAME = re.compile(r"[^.].*\.(sr|sal|dsl|(vcd|csv|tsv)(\.gz)?)", re.I | re.S)
+CAPTURE_NAME = re.compile(r"[^.].*\.(sr|sal|dsl|(vcd|csv|tsv)(\.gz)?)", re.I | re.S)
 
 
 def find_captures(names: Iterable[Path]) -> list[Path]:
@@ -38,5 +38,9 @@ def _in_folder(folder: Path, above: frozenset[str] = frozenset()) -> Iterator[Pa
     for entry in entries:
         if entry.is_dir() and not entry.name.startswith("."):
             yield from _in_folder(entry, above | {real})
-        elif _CAPTURE_NAME.fullmatch(entry.name) and entry not in export:
+        elif (
+            CAPTURE_NAME.fullmatch(entry.name)
+            and entry not in export
+            and not (entry.is_file() and is_event_table(entry))
+        ):
             yield entry

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import CaptureError
@@ -16,6 +17,7 @@ from .sigrok import SigrokSession
 from .text import is_text, line_blocks, names_text
 
 _CSV_EXPORT = re.compile(r"(digital|analog)\.csv(\.gz)?", re.I)
+_EVENT_COLUMNS = b"start,end,device,line,kind,"
 _HEAD_BYTES = 1 << 18
 _FORMATS = "sigrok .sr, Saleae .sal and its exports, VCD, DSView .dsl and CSV"
 
@@ -37,6 +39,13 @@ def export_files(folder: Path) -> list[Path]:
     return [each for each in files if FILE_NAME.fullmatch(each.name)] or [
         each for each in files if _CSV_EXPORT.fullmatch(each.name)
     ]
+
+
+def is_event_table(path: Path) -> bool:
+    """A CSV that `decode` wrote."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(_EVENT_COLUMNS)) == _EVENT_COLUMNS
+    return False
 
 
 def _open_folder(path: Path) -> Capture:
@@ -66,6 +75,8 @@ def _open_file(path: Path) -> Capture:
 
 
 def _open_text(path: Path) -> Capture:
+    if is_event_table(path):
+        raise CaptureError(f"{path}: holds events, and is no capture. For `diff`, save them as .jsonl or .parquet")
     head = b""
     for block in line_blocks(path, _HEAD_BYTES):
         head += block.data

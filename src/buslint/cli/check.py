@@ -46,7 +46,7 @@ def check(
     dask: str | None,
 ) -> None:
     """Report what breaks the data sheets, or your own rules. CAPTURES are files, folders and patterns."""
-    from ..batch.finding import find_captures
+    from ..batch.finding import CAPTURE_NAME, find_captures
     from ..batch.task import Task
     from ..events.dataset import new_dataset
     from ..reports.data import as_data
@@ -57,6 +57,11 @@ def check(
     paths, policy = find_captures(captures), Policy(fail_on, require)
     for output in (junit, html):
         protect(output, *paths, *job.rule_files, *filter(None, [job.board]))
+        if output and CAPTURE_NAME.fullmatch(output.name):
+            raise click.UsageError(f"{printable(str(output))} is a capture's name. Give the report its own.")
+    outputs = [output.resolve() for output in (junit, html, dataset) if output]
+    if len(set(outputs)) < len(outputs):
+        raise click.UsageError("--junit, --html and --dataset each need a path of their own.")
     task = Task(job, len(paths), events=bool(dataset), page=bool(html))
     policy.validate(task.rule_ids(paths))
 

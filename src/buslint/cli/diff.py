@@ -35,7 +35,8 @@ def diff(baseline: Path, capture: Path, job: Job, update: bool, form: str, every
     if form == "json":
         click.echo(diff_json(found))
     else:
-        echo_lines(diff_lines(found, baseline, capture, every))
+        if found.compared or found.count:
+            echo_lines(diff_lines(found, baseline, capture, every))
         echo_notes(found.notes)
     if update:
         click.echo(f"{printable(str(baseline))}: saved", err=form == "json")

@@ -61,7 +61,7 @@ def frames(
     **looks: Any,
 ) -> None:
     """Rebuild the pictures in a capture, or in a .npy or .bin of words."""
-    from ..frames.export import export
+    from ..frames.export import export, would_replace
     from ..frames.pictures import read_pictures
     from ..frames.reader import FrameReader
 
@@ -69,6 +69,9 @@ def frames(
     planes = layout.pixels == "mirrors"
     if not planes and (looks["grey"] is not None or looks["duty"] or looks["as_diamond"]):
         raise click.UsageError("--grey, --duty and --diamond are for a DMD's layout.")
+    for path in filter(None, (capture, expect)):
+        if not learn and would_replace(output, path):
+            raise BuslintError(f"{path}: is also an input, and would be overwritten; name another folder with -o")
     with progress_bar(capture.name) as progress:
         reader = FrameReader(capture, layout, job, _pairs(channels), progress)
         if learn:
@@ -100,6 +103,8 @@ def _report(name: str, output: Path, summary: Summary, notes: list[str], compare
     click.echo(
         f"{name}: {counted(summary.frames, 'frame')} of {summary.size[0]} x {summary.size[1]} in {output}; {verdict}."
     )
+    if summary.left_over:
+        click.echo(f"  Left out: {counted(summary.left_over, 'plane')} after the last whole grey frame.")
     if summary.duty:
         click.echo(f"  The mirrors are landed on for {summary.duty[0]:.1%} to {summary.duty[1]:.1%} of the time.")
     for note in notes:
@@ -117,6 +122,8 @@ def test_picture(name: str, settings: tuple[str, ...], output: Path) -> None:
     layout = _layout(name, settings)
     if layout.pixels != "mirrors":
         raise BuslintError(f"{name}: only a DMD's layout can be learned")
+    if output.suffix.lower() != ".png":
+        raise BuslintError(f"{output}: the picture is a PNG, so that no pixel is changed; name a .png file")
     with whole(output) as scratch:
         image_of(learning_picture(layout) != 0).save(scratch, "PNG")
     click.echo(f"Wrote {output}. Show it, capture a whole frame, and run:")

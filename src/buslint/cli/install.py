@@ -13,6 +13,8 @@ from .shared import PATH
 def install(host: str, folder: Path | None, uninstall: bool) -> None:
     """Put the decoders into PulseView or DSView, or the analyzers into Logic 2."""
     target = (folder or hosts.default_folder(host)).absolute()
+    if target.is_file():
+        raise click.BadParameter(f"{target} is a file, not a folder.", param_hint="--to")
     plugins = hosts.plugins(host, target)
     if uninstall:
         click.echo(

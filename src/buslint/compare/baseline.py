@@ -52,7 +52,7 @@ def diff_against(baseline: Source, capture: Source, job: Job, leeway: Leeway) ->
 
 
 def update_baseline(baseline: Path, capture: Source, job: Job, leeway: Leeway) -> Diff:
-    """Returns how the capture differs from the earlier baseline. Where there was none, nothing differs."""
+    """Returns how the capture differs from the earlier baseline. Where there was none, nothing is compared."""
     protect(baseline, _path(capture))
     exists = baseline.exists() and not (baseline.is_file() and baseline.stat().st_size == 0)
     form = saved_format(baseline) if exists else baseline.suffix[1:].lower()
@@ -60,6 +60,7 @@ def update_baseline(baseline: Path, capture: Source, job: Job, leeway: Leeway) -
         raise BuslintError(f"{baseline}: only saved events can be updated; name a .jsonl or .parquet file")
     new = _read(capture, job)
     diff = _compare(_read(baseline, job) if exists else new, new, leeway)
+    diff.compared *= exists
     if form == "parquet":
         write_parquet(new.events, baseline)
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..devices.last_known import Known, last_known
+from ..errors import BuslintError
 from ..protocols.log import quantity
 from ..protocols.registers import Register
 from . import wording
@@ -28,6 +29,10 @@ class Leeway:
     timing: float | None = None  # seconds by which a gap may change; None for any
     adc_codes: int = 0
     final_state: bool = False
+
+    def __post_init__(self) -> None:
+        if self.final_state and self.timing is not None:
+            raise BuslintError("the final state has no times to compare; give --final-state or --timing, not both")
 
 
 @dataclass

@@ -14,6 +14,7 @@ from .trace import Trace
 CHIP = Option("chip", f"the LED drivers: {', '.join(CHIPS)}; {ASSUMED_CHIP} is assumed", one_of(*CHIPS))
 COMMAND_NAMES = {name for chip in CHIPS.values() for name, _ in chip.heads.values()} | {"UNKNOWN", "FRAGMENT"}
 READ_NAMES = {name.removeprefix("R_") for name in COMMAND_NAMES if name.startswith("R_FC")}
+STATES = {"chip": [*CHIPS, "assumed"]}
 INTEGRITY = ("ccsi.check-bit", "ccsi.end", "ccsi.head")
 DATA_ROLES = (
     Role("sout", "data from the controller to the first driver's SIN pin", ("ccsi_sout", "ccsi_out")),
@@ -61,7 +62,7 @@ DEVICE = Device(
     measures=WIRE_MEASURES,
     integrity_rules=INTEGRITY,
     proof=lambda trace: (trace.passed("ccsi.check-bit"), "frame", 3),
-    states=("chip",),
+    states=STATES,
     registers=registers,
     resets=["W_SOFT_RESET"],
     # Beside an LP5899, CLK and SCLK are the SPI clock.

@@ -58,6 +58,6 @@ DEVICE = Device(
     measures=MEASURES,
     integrity_rules=("dlpa3005.cut-short", "dlpa3005.register-access", "dlpa3005.readback"),
     proof=_proof,
-    states=tuple(name for _, name in TRACKED),
+    states={name: register[name].values for register, name in TRACKED},
     registers=lambda options: _REGISTERS,
 )

@@ -1,7 +1,7 @@
 """The LP5899 bridge, with the LED drivers behind it."""
 
 from ..protocols.lp5899 import Lp5899
-from ..protocols.lp5899_map import COMMANDS, CRC_STARTS, DATA_RD, REG_RD, REGISTERS, SOFTRESET
+from ..protocols.lp5899_map import COMMANDS, CRC_STARTS, DATA_RD, REG_RD, REGISTERS, SOFTRESET, STATES
 from ..wire.spi_timing import MEASURES
 from . import ccsi
 from .buses import SpiDevice
@@ -54,7 +54,7 @@ DEVICE = Device(
     measures=MEASURES | ccsi.WIRE_MEASURES,
     integrity_rules=(*(f"lp5899.{name}" for name in ("crc", "command", "cut-short", "surplus-words")), *ccsi.INTEGRITY),
     proof=lambda trace: (trace.passed(*_CRC_RULES), "CRC", 2),
-    states=("DEV_STATE", "chip"),
+    states={"DEV_STATE": STATES, **ccsi.STATES},
     registers=lambda options: _REGISTERS | ccsi.registers(options),
     status_replies={name: "STATUS" for name, action, *_ in COMMANDS.values() if action not in (DATA_RD, REG_RD)},
     crc_rules=_CRC_RULES,

@@ -61,7 +61,8 @@ class Device:
     integrity_rules: tuple[str, ...] = ()  # those that wrong probes or settings would break
     # For telling it from other devices: how many of what were right in a trace, and how many rule out chance.
     proof: Callable[[Trace], tuple[int, str, int]] | None = None
-    states: tuple[str, ...] = ()  # settings that its decoder tracks, for `while` and `unless` in rules
+    # The settings that its decoder tracks, and their values, for `while` and `unless` in rules.
+    states: Mapping[str, Collection[object]] = field(default_factory=dict)
     registers: Callable[[Mapping[str, Any]], Mapping[str, Register]] = lambda options: {}  # by event name
     status_replies: Mapping[str, str] = field(default_factory=dict)  # command -> the register that its reply holds
     crc_rules: Collection[str] = ()  # where its commands and replies end in a CRC word: the rules that judge it

@@ -6,7 +6,7 @@ from typing import Any
 from .. import units
 from ..protocols.layout import Fit, LayoutError
 from ..protocols.tps99002s import Tps99002s, spi_layout
-from ..protocols.tps99002s_map import REGISTERS, SUPPLIES
+from ..protocols.tps99002s_map import GENERAL_STATUS, REGISTERS, SUPPLIES
 from ..wire.spi_timing import MEASURES
 from .buses import SpiDevice
 from .model import IDLE, Device, Option, Role, Source, pin, spi_roles, whole_number
@@ -104,7 +104,7 @@ DEVICE = Device(
         "parity check",
         6,
     ),
-    states=("TOP_STATE",),
+    states={"TOP_STATE": GENERAL_STATUS["Top State"].values},
     registers=lambda options: _REGISTERS,
     channel_names=_port_names,
 )

@@ -64,7 +64,7 @@ def new_dataset(folder: Path) -> Iterator[Dataset]:
         else ()
     )
     if folder.is_file() or any(path not in own for path in folder.rglob("*")):
-        raise BuslintError(f"{folder}: holds other files than a data set; name a new folder")
+        raise BuslintError(f"{folder}: is in use, and not by a data set alone; name a new folder")
     real = Path(os.path.realpath(folder))
     with whole(folder) as scratch:
         earlier, dataset = scratch.with_suffix(".old"), Dataset(scratch)

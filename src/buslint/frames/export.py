@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import BuslintError
+from ..protocols.log import counted
 from .compare import compare
 from .exposure import Exposure, with_seconds
 from .model import Frame
@@ -28,9 +29,16 @@ class Summary:
     frames: int = 0
     faulty: int = 0
     differing: int = 0
+    left_over: int = 0  # planes after the last whole grey frame
     size: tuple[int, ...] = ()
     listed: list[tuple[Frame, str]] = field(default_factory=list)  # each with how it differs
     duty: tuple[float, float] | None = None  # the lowest and the highest of any mirror
+
+
+def would_replace(folder: Path, path: Path) -> bool:
+    """Whether an export into `folder` may replace or remove this file."""
+    named = _OWN_FILES.fullmatch(path.name) or path.stem in ("frames", "duty")
+    return bool(named) and path.resolve().parent == folder.resolve()
 
 
 def export(
@@ -48,7 +56,7 @@ def export(
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["frame", "start", "load_time", "shown_for", "faults", "difference"])
         with closing(WRITERS[form](stage, as_diamond)) as writer:
-            for frame, seconds in _exposed(reader, grey, total if duty else None):
+            for frame, seconds in _exposed(reader, grey, total if duty else None, summary):
                 writer.write(frame)
                 difference = compare(frame, expected[frame.number % len(expected)], reader.layout) if expected else None
                 summary.frames += 1
@@ -73,7 +81,9 @@ def export(
     return summary
 
 
-def _exposed(reader: FrameReader, grey: int | None, total: Exposure | None) -> Iterator[tuple[Frame, float]]:
+def _exposed(
+    reader: FrameReader, grey: int | None, total: Exposure | None, summary: Summary
+) -> Iterator[tuple[Frame, float]]:
     group, number = Exposure(), 0
     for frame, seconds in with_seconds(reader):
         if total:
@@ -87,6 +97,10 @@ def _exposed(reader: FrameReader, grey: int | None, total: Exposure | None) -> I
             group, number = Exposure(), number + 1
     if group.count and not grey:
         yield group.grey(number), group.seconds
+    elif group.count and not number:
+        raise BuslintError(f"{reader.name}: holds {counted(group.count, 'plane')}, too few for --grey {grey}")
+    elif group.count:
+        summary.left_over = group.count
 
 
 @contextmanager

@@ -122,6 +122,8 @@ def read_pictures(path: Path, layout: Layout, planes: bool) -> list[np.ndarray]:
                 pictures = [
                     np.asarray(each.convert("L" if planes else "RGB")) for each in ImageSequence.Iterator(image)
                 ]
+            if planes and any(np.mean((each > 32) & (each < 223)) > 0.05 for each in pictures):
+                raise BuslintError(f"{path}: has shades of grey, and a plane has none. Sum the planes with --grey N")
             pictures = [each >> 7 if planes else each for each in pictures]
     except (
         OSError,

@@ -30,6 +30,7 @@ class Field:
         self.meanings = meanings
         self.access = access
         self.mask = (2 << high) - (1 << self.low)
+        self.values = range(2 << high - self.low)
 
     def of(self, word: "int") -> "int":
         return (word & self.mask) >> self.low

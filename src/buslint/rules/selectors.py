@@ -9,6 +9,7 @@ from ..devices import DEVICES
 from ..devices.model import Source
 from ..errors import unknown
 from ..protocols.lp589x_map import CHIPS
+from ..protocols.registers import Register
 from ..toml_table import Table, integer, several, text
 from .model import Selector
 
@@ -34,15 +35,16 @@ def can_give(source: Source, selector: Selector) -> bool:
 
 
 @cache
-def _registers() -> list[tuple[str, frozenset[str]]]:
-    maps = [device.registers({"chip": chip}) for device in DEVICES.values() for chip in CHIPS]
-    return list({(name, frozenset(register.by_name)) for each in maps for name, register in each.items()})
+def _registers() -> set[tuple[str, Register]]:
+    return {item for device in DEVICES.values() for chip in CHIPS for item in device.registers({"chip": chip}).items()}
 
 
-def field_names(selector: Selector) -> list[str]:
+def fields_of(selector: Selector) -> dict[str, range]:
+    """The fields that its events can have, and their values."""
     patterns = [str(name) for name in selector.columns.get("name", ("*",))]
-    found = (fields for name, fields in _registers() if any(fnmatchcase(name, each) for each in patterns))
-    return sorted(frozenset().union(*found))
+    registers = [register for name, register in _registers() if any(fnmatchcase(name, each) for each in patterns)]
+    fields = sorted((field for each in registers for field in each.fields), key=lambda f: (f.name, f.values.stop))
+    return {field.name: field.values for field in fields}
 
 
 def read_selector(table: Table) -> Selector:
@@ -50,13 +52,16 @@ def read_selector(table: Table) -> Selector:
     if not table.content:
         raise table.error("is empty; say which events are meant")
     columns: dict[str, tuple[str | int, ...]] = {}
-    sources = [source for device in DEVICES.values() for source in device.all_sources]
+    sources = every = [source for device in DEVICES.values() for source in device.all_sources]
     for column in ("device", "line", "kind", "name"):
         if column in table:
             columns[column] = patterns = table.need(column, several(text))
             for pattern in patterns:
                 if not any(_gives(source, column, pattern) for source in sources):
                     valid = sorted({value for source in sources for value in _values(source, column)})
+                    if any(_gives(each, column, pattern) for each in every):
+                        others = " and ".join(f"this {key}" for key in columns if key != column)
+                        raise table.error(f"no event has the {column} {pattern!r} together with {others}")
                     raise table.error(unknown(column, pattern, valid))
             sources = [source for source in sources if can_give(source, Selector(columns))]
     for column in ("address", "value"):
@@ -64,9 +69,11 @@ def read_selector(table: Table) -> Selector:
             columns[column] = table.need(column, several(integer))
     fields = {}
     if "fields" in table:
-        given, valid = table.table("fields"), field_names(Selector(columns))
+        given, valid = table.table("fields"), fields_of(Selector(columns))
         for name in given.content:
             if name not in valid:
                 raise given.error(unknown("field", name, valid))
             fields[name] = given.need(name, integer)
+            if fields[name] not in valid[name]:
+                raise given.error(f"{name} holds 0 to {valid[name][-1]}, and is never {fields[name]}")
     return Selector(columns, fields)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from functools import partial
+
 import numpy as np
 
 from .. import units
@@ -9,6 +12,7 @@ from ..captures.model import Ticks
 from ..devices import DEVICES
 from ..devices.model import BUS
 from ..devices.rails import TIME_TOLERANCE
+from ..errors import unknown
 from ..protocols.log import quantity
 from ..toml_table import Table, boolean, integer, several
 from .evidence import Conditions, Evidence
@@ -21,13 +25,23 @@ FOREVER = np.iinfo(np.int64).max // 2
 def read_conditions(table: Table, key: str) -> Conditions:
     if key not in table:
         return {}
-    given = table.table(key).allow(*state_names())
-    return {name: given.need(name, several(lambda value: value)) for name in given.content}
+    states = _states()
+    given = table.table(key).allow(*states)
+    return {name: given.need(name, several(partial(_state_value, states[name]))) for name in given.content}
 
 
-def state_names() -> list[str]:
-    pins = [role.name.upper() for device in DEVICES.values() for role in device.roles if role.kind != BUS]
-    return sorted({*pins, *(name for device in DEVICES.values() for name in device.states)})
+def _states() -> dict[str, Collection[object]]:
+    pins = {role.name.upper(): (0, 1) for device in DEVICES.values() for role in device.roles if role.kind != BUS}
+    return {**pins, **{name: values for device in DEVICES.values() for name, values in device.states.items()}}
+
+
+def _state_value(valid: Collection[object], value: object) -> object:
+    """A value that the state never has would make its rule pass in silence."""
+    if value in valid:
+        return value
+    if all(isinstance(each, str) for each in valid):
+        raise ValueError(unknown("value", value, map(str, valid)))
+    raise ValueError(f"expected a whole number from 0 to {len(valid) - 1}, not {value!r}")
 
 
 def _optional(table: Table, key: str) -> Selector | None:
@@ -179,8 +193,8 @@ class Count(Check):
 
     def __init__(self, table: Table) -> None:
         self.of = read_selector(table.table("of"))
-        if "between" in table and ("after" in table or "before" in table):
-            raise table.error("give 'between', or 'after' and 'before', not both")
+        if ("between" in table) == ("after" in table or "before" in table):
+            raise table.error("give either 'between', or 'after' and 'before'")
         keys = ("after", "before") if "after" in table or "before" in table else ("between", "between")
         self.after, self.before = (read_selector(table.table(key)) for key in keys)
         self.least, self.most = table.bounds(integer)

@@ -2,13 +2,16 @@
 
 from collections import defaultdict, deque
 
+import numpy as np
+import pandas as pd
+
 from .. import units
 from ..errors import unknown
 from ..protocols.log import Event, Fault
 from ..toml_table import Table, choice, integer, several, text
 from .evidence import Evidence
 from .model import Check, Finding, Outcome, Rule
-from .selectors import field_names, read_selector
+from .selectors import fields_of, read_selector
 from .sequence import read_conditions
 
 _QUEUE_SECONDS = 0.1  # far more than a full TX FIFO takes to drain at the lowest data rate
@@ -35,8 +38,13 @@ class Forbid(Check):
         state = " and ".join(f"{name} is {' or '.join(map(str, values))}" for name, values in self.during.items())
         message = self.message or f"{self.of} occurs" + f" while {state}" * bool(state)
         spans = zip(events["start"][wrong], events["end"][wrong], strict=True)
+        known = np.ones(len(times), np.bool_)
+        for name in self.during:
+            known &= pd.notna(evidence.state(name, times, before=True))
+        reason = None if known.all() else f"{self.of} comes before the capture shows {' and '.join(self.during)}"
         # With no such event, the one case judged is the capture as a whole.
-        return Outcome(max(len(events), 1), [Finding(start, end, message) for start, end in spans])
+        checked = int(known.sum()) if len(events) else 1
+        return Outcome(checked, [Finding(start, end, message) for start, end in spans], reason)
 
 
 class Value(Check):
@@ -47,14 +55,16 @@ class Value(Check):
     def __init__(self, table: Table) -> None:
         self.of = read_selector(table.table("of"))
         self.field = table.get("field", text)
-        if self.field and self.field not in field_names(self.of):
-            raise table.error(unknown("field", self.field, field_names(self.of)))
+        if self.field and self.field not in fields_of(self.of):
+            raise table.error(unknown("field", self.field, fields_of(self.of)))
         in_volts = any(isinstance(table.content.get(key), str | float) for key in ("min", "max")) and not self.field
         self.column = table.get(
             "column", choice("column", ("value", "address", "volts")), "volts" if in_volts else "value"
         )
         self.equals = table.get("equals", several(integer))
-        self.least, self.most = table.bounds(units.volts if self.column == "volts" else integer, not self.equals)
+        self.least, self.most = table.bounds(units.volts if self.column == "volts" else integer, required=False)
+        if not self.equals and self.least is None and self.most is None:
+            raise table.error("give 'min', 'max' or 'equals'")
 
     def judge(self, rule: Rule, evidence: Evidence) -> Outcome:
         events = evidence.select(self.of, ["ramp"])
@@ -73,7 +83,11 @@ class Value(Check):
             Finding(start, end, f"{name} has {what} {self._show(value)}; expected {' and '.join(expected)}")
             for start, end, name, value in zip(bad["start"], bad["end"], bad["name"], values[wrong], strict=True)
         ]
-        reason = None if len(values) else evidence.blind_to(self.of) or f"no {self.of} has a {what}"
+        reason = (
+            None
+            if len(values)
+            else evidence.blind_to(self.of) or f"no {self.of} has a {'voltage' if what == 'volts' else what}"
+        )
         return Outcome(len(values), findings, reason)
 
     def _show(self, value: float) -> str:
