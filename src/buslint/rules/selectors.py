@@ -69,11 +69,11 @@ def read_selector(table: Table) -> Selector:
             columns[column] = table.need(column, several(integer))
     fields = {}
     if "fields" in table:
-        given, valid = table.table("fields"), fields_of(Selector(columns))
+        given, ranges = table.table("fields"), fields_of(Selector(columns))
         for name in given.content:
-            if name not in valid:
-                raise given.error(unknown("field", name, valid))
+            if name not in ranges:
+                raise given.error(unknown("field", name, ranges))
             fields[name] = given.need(name, integer)
-            if fields[name] not in valid[name]:
-                raise given.error(f"{name} holds 0 to {valid[name][-1]}, and is never {fields[name]}")
+            if fields[name] not in ranges[name]:
+                raise given.error(f"{name} holds 0 to {ranges[name][-1]}, and is never {fields[name]}")
     return Selector(columns, fields)
