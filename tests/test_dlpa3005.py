@@ -57,6 +57,10 @@ def test_state(name):
     assert found(capture(*transfers), "dlpa3005") == [f"dlpa3005.{rule}" for rule in expected]
 
 
+def test_many_wrong_read_backs_are_not_taken_for_a_wrong_probe():
+    assert set(found(capture(*["81 83", "01 00 | 00 82"] * 10), "dlpa3005")) == {"dlpa3005.readback"}
+
+
 def test_the_low_level_cause_is_named():
     report = buslint.check(capture("0C 00 | 00 90", "27 0 0 0 0 | 0 0 0 20 0"), "dlpa3005")
     assert list(report.findings["message"]) == ["Detailed status register3 shows BUCK_DMD1_PG_FAULT"]

@@ -178,10 +178,8 @@ def test_png_gif_and_the_diamond(cli):
     shown = [np.asarray(each.convert("L")) // 255 for each in ImageSequence.Iterator(Image.open("gif/frames.gif"))]
     assert np.array_equal(shown, PLANES)
     dlp5531_words(PLANES[2:]).tofile("words.bin")
-    assert (
-        cli("frames", "words.bin", "--layout", "dlp5531", "-o", "again", "--expect", "png/frame-000002.png").exit_code
-        == 0
-    )
+    Path("png/frame-000002.png").rename("last.png")
+    assert cli("frames", "words.bin", "--layout", "dlp5531", "-o", "png", "--expect", "last.png").exit_code == 0
     assert sorted(path.name for path in Path("png").iterdir()) == ["frame-000000.png", "frames.csv"]
 
 

@@ -107,10 +107,13 @@ def _decode(
 
     try:
         decoded = decode_capture(capture, specs, wanted, progress)
-    except DeviceError:
+    except DeviceError as error:
         for spec in specs:
             if cause := diagnose(capture, spec, None)[0]:
-                raise DeviceError(f"{capture.path}: {spec.device.name}: {cause}") from None
+                # A layout of the user's own is as likely to be wrong as the probes are.
+                own_layout = any(option.endswith("_layout") for option in spec.given)
+                start = f"{str(error).rstrip('.')}. Or else" if own_layout else f"{capture.path}: {spec.device.name}:"
+                raise DeviceError(f"{start} {cause}") from None
         raise
     for spec, trace in zip(specs, decoded.traces, strict=True):
         cause, notes = diagnose(capture, spec, trace)

@@ -58,7 +58,8 @@ def _cause(
     for capture, changes, cause in _mistakes(excerpt, channels, clock):
         labels = {role: excerpt.label(each) for role, each in channels.items()}
         trace = attempt(capture, only(spec.device.name, {**spec.given, **labels, **changes}))
-        if trace and health_of(trace, lines).good:
+        # A lack of faults may be chance, so the device must also give some proof of itself.
+        if trace and health_of(trace, lines).good and (not spec.device.proof or spec.device.proof(trace)[0]):
             return cause
     return _too_slow(excerpt, channels[clock])
 
