@@ -206,3 +206,11 @@ def test_the_glitch_filter_against_a_plain_one(levels, width, rows):
     assert [time for chunk in chunks for time in chunk.edge_times(b)] == list(
         np.flatnonzero(np.diff(np.array(levels) >> 1)) + 1
     )
+
+
+@pytest.mark.parametrize(("volts", "broken"), [(8.7, False), (9.0, True)])
+def test_vbias_may_be_8_75_volts_from_voffset(volts, broken):
+    waveform = Waveform(1e6, end=3e-3)
+    waveform.rail("VOFFSET")
+    waveform.rail("VBIAS").ramp(1e-3, 0.2e-3, volts)
+    assert ("dlp5531.bias-offset" in found(save(waveform), "dlp5531")) == broken
