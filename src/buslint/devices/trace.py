@@ -114,7 +114,7 @@ class Trace:
             listener.finish()
         # By name among equals, so that the order does not depend on where the chunks were cut.
         self.log.events.sort(key=attrgetter("start", "line"))
-        if not (self.words or self.log.events):
+        if not (self.words or self.log.events or any(rail.stirs() for rail in self.rails.values())):
             probed = ", ".join(f"{role}={channel.name}" for role, channel in self.channels.items())
             raise self.error(f"no traffic on {probed}. {self.hint()}")
 

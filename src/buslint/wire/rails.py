@@ -73,6 +73,11 @@ class Rail:
         end = signal.first(lambda volts: ~short_of(0.95)(volts), edge, until)
         return Ramp(start, edge, until if end is None else end, rising)
 
+    def stirs(self) -> bool:
+        """Whether it ever leaves the range in which it counts as off, even if it never counts as on."""
+        least = OFF * self.nominal + self.margin()
+        return self.signal.first(lambda volts: volts > least, self.signal.start, self.signal.end) is not None
+
     def margin(self, samples: int = 1) -> float:
         """What noise may add to the mean of so many samples."""
         return float(SIGMAS * self.signal.noise / np.sqrt(samples))
