@@ -10,23 +10,26 @@ import numpy as np
 import pyarrow.parquet as pq
 from harness import BUSLINT, Bench, heading, row
 
-CAPTURES, COMMANDS = 200, 1000
+CAPTURES = 200
 
 
-def _archive(folder: Path) -> None:
+def _archive(commands: int, folder: Path) -> None:
     folder.mkdir()
-    inputs.forwards(folder / "0.sr", COMMANDS)
+    inputs.forwards(folder / "0.sr", commands)
     for number in range(1, CAPTURES):
         shutil.copy(folder / "0.sr", folder / f"{number}.sr")
 
 
 def run(bench: Bench) -> None:
     """`taskset` holds the runs to their cores."""
-    folder, cores = bench.input("archive", _archive), [str(core) for core in sorted(os.sched_getaffinity(0))]
-    commands = [("taskset", "-c", ",".join(cores[:n]), *BUSLINT, "check", folder, "-d", "lp5899") for n in (1, 2)]
-    one, two = (run.seconds for run in bench.turns(*commands))
+    cores = [str(core) for core in sorted(os.sched_getaffinity(0))]
     heading("Captures", "One core, seconds", "Two cores", "Times as fast")
-    row(f"{CAPTURES} of {COMMANDS} commands", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
+    for size in (1000, 5000):
+        check = (*BUSLINT, "check", bench.input(f"archive-{size}", partial(_archive, size)), "-d", "lp5899")
+        one, two = (
+            run.seconds for run in bench.turns(*[("taskset", "-c", ",".join(cores[:n]), *check) for n in (1, 2)])
+        )
+        row(f"{CAPTURES} of {size:,} commands", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
 
 
 def large(bench: Bench) -> None:

@@ -3,10 +3,10 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from timeit import timeit
 
 BUSLINT = (sys.executable, "-m", "buslint")
 
@@ -64,13 +64,10 @@ def _once(command: Sequence[str], status: int) -> Run:
     return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
-def best_time(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def best_times(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Within this process. The works take turns."""
+    rounds = [[timeit(work, number=1) for work in works] for _ in range(repeats)]
+    return list(map(min, zip(*rounds, strict=True)))
 
 
 def row(*cells: object) -> None:

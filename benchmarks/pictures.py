@@ -1,11 +1,12 @@
 """DLP5531 bit planes a second, beside the plain NumPy way to do the same."""
 
 from collections import deque
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import BUSLINT, Bench, best_time, heading, row
+from harness import BUSLINT, Bench, best_times, heading, row
 
 import buslint
 from buslint.frames.layout import load_layout
@@ -39,19 +40,20 @@ def sampled(path: Path, count: int) -> None:
 def run(bench: Bench) -> None:
     planes = random_planes(1000)
     assert np.array_equal(next(buslint.read_frames(planes, "dlp5531")).pixels, baseline(planes[0]))
-    peer = len(planes) / best_time(lambda: deque(map(baseline, planes), 0), bench.repeats)
+    in_memory: dict[str, Callable[[], Iterable[object]]] = {
+        "Baseline: unpackbits, transpose, packbits": lambda: map(baseline, planes),
+        "A plain copy": lambda: map(np.copy, planes),
+        "`dlp5531`, from memory": lambda: buslint.read_frames(planes, "dlp5531"),
+        "Lane by lane, from memory": lambda: buslint.read_frames(planes, "dlp5531", order="lane"),
+    }
+    times = best_times([lambda work=work: deque(work(), 0) for work in in_memory.values()], 3 * bench.repeats)
     heading("Job", "Planes a second", "Times the baseline", "Peak MB")
 
     def show(label: str, rate: float, megabytes: float | None = None) -> None:
-        row(label, f"{rate:,.0f}", f"{rate / peer:.2f}", "" if megabytes is None else f"{megabytes:.0f}")
+        row(label, f"{rate:,.0f}", f"{rate * times[0] / len(planes):.2f}", f"{megabytes:.0f}" if megabytes else "")
 
-    def in_memory(order: str) -> None:
-        deque(buslint.read_frames(planes, "dlp5531", order=order), 0)
-
-    show("Baseline: unpackbits, transpose, packbits", peer)
-    show("A plain copy", len(planes) / best_time(lambda: deque(map(np.copy, planes), 0), bench.repeats))
-    for label, order in (("`dlp5531`, from memory", "word"), ("Lane by lane, from memory", "lane")):
-        show(label, len(planes) / best_time(partial(in_memory, order), bench.repeats + 2))
+    for label, seconds in zip(in_memory, times, strict=True):
+        show(label, len(planes) / seconds)
     files = [(f"File to file, {count:,} planes", f"planes-{count}.bin", word_file, count) for count in (1000, 10_000)]
     for label, name, make, count in [*files, ("From a capture at 4.8 GS/s, 60 planes", "planes.sr", sampled, 60)]:
         path = bench.input(name, partial(make, count=count))

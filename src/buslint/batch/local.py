@@ -1,5 +1,6 @@
 """Runs a task on this machine's cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -44,7 +45,7 @@ def _pooled(task: Task, captures: Sequence[Path], workers: int) -> Generator[Res
         "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
     )
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(workers, len(captures), _MOST_WORKERS), context, _leave_signals_to_parent) as pool:
+    with ProcessPoolExecutor(min(workers, len(captures), _MOST_WORKERS), context, _start_worker) as pool:
         try:
             futures = deque(pool.submit(task.run, capture) for capture in captures)
             while futures:
@@ -55,6 +56,8 @@ def _pooled(task: Task, captures: Sequence[Path], workers: int) -> Generator[Res
             raise
 
 
-def _leave_signals_to_parent() -> None:
+def _start_worker() -> None:
+    """The parent alone answers Ctrl-C."""
+    gc.freeze()  # or the collector would touch, and so copy, every page that the fork shares
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

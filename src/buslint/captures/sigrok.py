@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import units
-from .archive import Archive, ahead, whole_units
+from .archive import BLOCK_BYTES, Archive, ahead, whole_units
 from .model import CHUNK_ROWS, MOST_CHANNELS, Capture, Channel, Chunk, Levels, Ticks, Volts, sampled_chunks, word_type
 
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
@@ -81,7 +81,9 @@ class SigrokSession(Capture):
         return samples
 
     def _read(self, series: list[str], unit: int) -> Iterator[bytes]:
-        return ahead(whole_units((block for name in series for block in self._archive.blocks(name)), unit))
+        blocks = whole_units((block for name in series for block in self._archive.blocks(name)), unit)
+        # With one block there is nothing to overlap, and a thread would only disturb a batch's other workers.
+        return ahead(blocks) if sum(map(self._archive.size, series)) > BLOCK_BYTES else blocks
 
     def chunks(self, channels: Sequence[Channel], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
         raw = self._read(self._logic, self._unit)

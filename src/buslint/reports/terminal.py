@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -69,21 +69,28 @@ def report_lines(report: Report, every: bool = False, unmet: Iterable[str] = ())
         yield ""
     yield summary(report)
     yield from (click.style(_paragraph(f"{sentence}."), fg="red") for sentence in unmet)
-    for reason, waived in report.waived.groupby("reason", sort=False):
-        yield _paragraph(f"waived: {len(waived)} of {', '.join(waived['rule'].unique())} ({reason})")
-    rules = report.rules
+    for reason, ids in _by_reason(report.waived["rule"], report.waived["reason"]).items():
+        yield _paragraph(f"waived: {len(ids)} of {', '.join(dict.fromkeys(ids))} ({reason})")
+    ids, statuses, _, reasons = report.rules.to_numpy().T
     for label, status in (("unchecked", "unchecked"), ("checked in part", "pass")):
-        for reason, group in rules[rules["status"] == status].groupby("reason", sort=False):
-            if not str(reason).endswith("waived"):
-                yield click.style(
-                    _paragraph(f"{label}: {', '.join(group['id'])} ({str(reason).removeprefix('in part: ')})"), dim=True
-                )
+        for reason, group in _by_reason(ids[statuses == status], reasons[statuses == status]).items():
+            if not reason.endswith("waived"):
+                text = f"{label}: {', '.join(group)} ({reason.removeprefix('in part: ')})"
+                yield click.style(_paragraph(text), dim=True)
     for note in report.notes:
         yield _paragraph(f"note: {note}")
 
 
+def _by_reason(rules: Iterable[str], reasons: Iterable[str | None]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for rule, reason in zip(rules, reasons, strict=True):
+        if reason:
+            groups[reason].append(rule)
+    return groups
+
+
 def summary(report: Report) -> str:
-    counts = report.rules["status"].value_counts()
+    counts = Counter(report.rules["status"])
     found = f"{counted(report.errors, 'error')}, {counted(report.warnings, 'warning')}"
     colour = "red" if report.errors else "yellow" if report.warnings else "green"
     return (
