@@ -214,3 +214,11 @@ def test_vbias_may_be_8_75_volts_from_voffset(volts, broken):
     waveform.rail("VOFFSET")
     waveform.rail("VBIAS").ramp(1e-3, 0.2e-3, volts)
     assert ("dlp5531.bias-offset" in found(save(waveform), "dlp5531")) == broken
+
+
+@pytest.mark.parametrize(("level", "expected"), [(0, "unchecked"), (1, "pass")])
+def test_an_interrupt_line_that_is_stuck_low_does_not_pass(level, expected):
+    waveform = Waveform(1e6, end=1e-3)
+    waveform.line("PROJ_ON").set(5e-4, 1)
+    waveform.line("INT_Z", level)
+    assert status(buslint.check(save(waveform), "tps99002s"), "tps99002s.interrupt") == expected

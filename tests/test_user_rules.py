@@ -177,3 +177,10 @@ def test_an_event_before_the_state_is_known_is_not_judged():
     keys = 'of = { name = "SOFTRESET_CRC" }\nwhile = { DEV_STATE = "FAILSAFE" }'
     Path("rules.toml").write_text(f'[[rule]]\nid = "board.x"\nkind = "forbid"\n{keys}')
     assert status(buslint.check(TRACES / "led-matrix.sr", "lp5899", rules="rules.toml"), "board.x") == "unchecked"
+
+
+@pytest.mark.parametrize(("state", "expected"), [("FAILSAFE", "unchecked"), ("NORMAL", "pass")])
+def test_an_absent_event_passes_only_in_a_state_that_came_up(state, expected):
+    keys = f'of = {{ name = "FWD_WR" }}\nwhile = {{ DEV_STATE = "{state}" }}'
+    Path("rules.toml").write_text(f'[[rule]]\nid = "board.x"\nkind = "forbid"\n{keys}')
+    assert status(buslint.check(BOOT, "lp5899", rules="rules.toml"), "board.x") == expected

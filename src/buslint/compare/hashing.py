@@ -7,6 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..arrays import spread
+
 _BATCH = 1 << 12
 
 
@@ -23,7 +25,7 @@ def sums(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 def hash_runs(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    places = np.arange(len(values)) - np.repeat(offsets[:-1], np.diff(offsets))
+    places = spread(np.zeros(len(offsets) - 1, np.intp), np.diff(offsets), 1)
     return sums(mix(values, places), offsets)
 
 

@@ -31,6 +31,8 @@ class Forbid(Check):
         if unseen := [name for name in self.during if not evidence.history(name)]:
             return Outcome(reason=f"the capture does not show {unseen[0]}")
         events = evidence.select(self.of)
+        if events.empty and (reason := self._no_chance(evidence)):
+            return Outcome(reason=reason)
         times = events["start"].to_numpy()
         wrong = evidence.holds(self.during, times, before=True) & evidence.holds(self.during, times)
         if self.unless:
@@ -45,6 +47,17 @@ class Forbid(Check):
         # With no such event, the one case judged is the capture as a whole.
         checked = int(known.sum()) if len(events) else 1
         return Outcome(checked, [Finding(start, end, message) for start, end in spans], reason)
+
+    def _no_chance(self, evidence: Evidence) -> str | None:
+        """Why the lack of the event proves nothing, if it does not."""
+        for name, values in self.during.items():
+            if not any(value in values for _, value in evidence.history(name)):
+                return f"{name} is never {' or '.join(map(str, values))}"
+        for name in map(str, self.of.columns.get("name", ())):
+            levels = tuple({level for _, level in evidence.history(name)})
+            if levels in ((0,), (1,)) and levels == self.of.columns.get("value"):
+                return f"{name} is {'high' if levels[0] else 'low'} from start to end"
+        return None
 
 
 class Value(Check):
